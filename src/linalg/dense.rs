@@ -1,0 +1,123 @@
+//! Operations on one real matrix. All are sequential: threads belong to the caller.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+
+use crate::{Error, Result};
+
+/// `out = a b`
+pub fn multiply(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+}
+
+/// `out += scale · a b`
+pub fn add_product(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul(out, Accum::Add, a, b, scale, Par::Seq);
+}
+
+/// `out += scale · a`
+pub fn add_scaled(out: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>) {
+    faer::zip!(out, a).for_each(|faer::unzip!(out, a)| *out += scale * *a);
+}
+
+/// `scale · a aᵀ`
+pub fn gram(a: MatRef<'_, f64>, scale: f64) -> Mat<f64> {
+    let mut out = Mat::zeros(a.nrows(), a.nrows());
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out.as_mut(), lower, Accum::Replace, a, full, a.transpose(), full, scale, Par::Seq);
+    for j in 0..out.ncols() {
+        for i in 0..j {
+            out[(i, j)] = out[(j, i)];
+        }
+    }
+    out
+}
+
+/// The sum of the elementwise product.
+pub fn inner(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> f64 {
+    a.col_iter().zip(b.col_iter()).map(|(a, b)| a.transpose() * b).sum()
+}
+
+pub fn trace(a: MatRef<'_, f64>) -> f64 {
+    a.diagonal().column_vector().sum()
+}
+
+pub fn add_to_diagonal(a: &mut Mat<f64>, value: f64) {
+    (0..a.nrows()).for_each(|i| a[(i, i)] += value);
+}
+
+pub fn scale_rows(a: MatRef<'_, f64>, factors: &[f64]) -> Mat<f64> {
+    Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] * factors[i])
+}
+
+pub fn scale_columns(a: MatRef<'_, f64>, factors: &[f64]) -> Mat<f64> {
+    Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] * factors[j])
+}
+
+pub fn pick_rows(a: MatRef<'_, f64>, rows: &[usize]) -> Mat<f64> {
+    Mat::from_fn(rows.len(), a.ncols(), |i, j| a[(rows[i], j)])
+}
+
+/// A slice as a one-column matrix.
+pub fn column(values: &[f64]) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+/// Matrices of `rows` rows, side by side.
+pub fn beside<'a>(rows: usize, blocks: impl IntoIterator<Item = MatRef<'a, f64>>) -> Mat<f64> {
+    let columns: Vec<_> = blocks.into_iter().flat_map(|block| block.col_iter()).collect();
+    Mat::from_fn(rows, columns.len(), |i, j| columns[j][i])
+}
+
+/// The eigenvalues of a symmetric matrix, largest first, and the eigenvectors as columns.
+pub fn eigen(a: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    if a.nrows() == 0 {
+        return Ok((Vec::new(), Mat::new()));
+    }
+    if !a.is_all_finite() {
+        return Err(Error::Degenerate);
+    }
+    // The solver squares entries, so bring them near 1 first.
+    let size = a.norm_max().max(f64::MIN_POSITIVE);
+    let solved = (a * (1.0 / size)).self_adjoint_eigen(Side::Lower).map_err(|_| Error::Degenerate)?;
+    let values = solved.S().column_vector().iter().rev().map(|v| v * size).collect();
+    Ok((values, solved.U().reverse_cols().to_owned()))
+}
+
+/// `F` with `F Fᵀ = a`, less the directions whose eigenvalue is below `share` of the largest.
+pub fn square_root_factor(a: MatRef<'_, f64>, share: f64) -> Result<Mat<f64>> {
+    let (values, vectors) = eigen(a)?;
+    let roots: Vec<f64> = values.iter().take_while(|&&v| v > share * values[0].abs()).map(|v| v.sqrt()).collect();
+    Ok(scale_columns(vectors.subcols(0, roots.len()), &roots))
+}
+
+/// The symmetric square root of a positive definite matrix, and its inverse.
+pub fn roots(a: MatRef<'_, f64>) -> Result<(Mat<f64>, Mat<f64>)> {
+    let (values, vectors) = eigen(a)?;
+    if values[0] <= 0.0 {
+        return Err(Error::Degenerate);
+    }
+    let power = |p: f64| {
+        let factors: Vec<f64> = values.iter().map(|v| v.max(1e-14 * values[0]).powf(p / 2.0)).collect();
+        gram(scale_columns(vectors.as_ref(), &factors).as_ref(), 1.0)
+    };
+    Ok((power(0.5), power(-0.5)))
+}
+
+/// The inverse of a positive definite matrix.
+pub fn inverse(a: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    if a.nrows() == 0 {
+        return Ok(Mat::new());
+    }
+    Ok(a.llt(Side::Lower).map_err(|_| Error::Degenerate)?.inverse())
+}
+
+/// `(I + a b)⁻¹` for positive semi-definite `a` and `b`, either of which may be singular.
+pub fn resolvent(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    let mut sum = a * b;
+    add_to_diagonal(&mut sum, 1.0);
+    let inverse = sum.partial_piv_lu().inverse();
+    if inverse.is_all_finite() { Ok(inverse) } else { Err(Error::Degenerate) }
+}

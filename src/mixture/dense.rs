@@ -1,0 +1,87 @@
+//! The EM on one group of bins, with a full `L × L` covariance for each event.
+
+use std::ops::Range;
+
+use faer::{Mat, c64};
+
+use super::em::{Block, Fit};
+use super::filter::{Filter, Place};
+use super::{Events, Spectrum};
+use crate::Result;
+use crate::linalg::{HermitianBatch, LANES, Slots, Whitener};
+use crate::statistics::{dot, sum_of};
+
+pub(super) struct Dense {
+    group: usize,
+    range: Range<usize>,
+    slots: Slots,
+    whitener: Whitener,
+    /// The lower triangle of each event's `R`.
+    covariances: Vec<Mat<c64>>,
+}
+
+impl Dense {
+    pub fn new(events: &Events, group: usize, range: Range<usize>) -> Self {
+        let channels = events.channels();
+        Self {
+            group,
+            slots: Slots::zeros(channels, range.len()),
+            range,
+            whitener: Whitener::new(channels),
+            covariances: vec![Mat::zeros(channels, channels); events.count()],
+        }
+    }
+}
+
+impl Block for Dense {
+    fn slots(&self) -> Vec<Option<usize>> {
+        self.range.clone().map(Some).chain(std::iter::repeat(None)).take(self.slots.padded()).collect()
+    }
+
+    fn load(&mut self, events: &Events, spectrum: &Spectrum, scales: &[f64]) {
+        for channel in 0..events.channels() {
+            for (position, slot) in self.range.clone().enumerate() {
+                self.slots.set(channel, position, spectrum.at(channel, slot) * scales[slot]);
+            }
+        }
+    }
+
+    fn update(&mut self, events: &Events, event: usize, fit: &mut Fit, start: bool) -> Result<f64> {
+        let (prior, channels) = (&events.priors[event][self.group], events.channels());
+        let total = prior.count() + 2.0 * sum_of(&fit.posterior, |m| m);
+        let covariance = &mut self.covariances[event];
+        let share = 1.0 / total;
+        for j in 0..channels {
+            for (i, entry) in covariance.col_as_slice_mut(j).iter_mut().enumerate().skip(j) {
+                *entry = if start { prior.mode(i, j) } else { prior.scatter(i, j) * share };
+            }
+        }
+        if !start {
+            // `costs` is about to be rewritten, and meanwhile holds the weights over the total.
+            fit.costs.iter_mut().zip(&fit.weights).for_each(|(scaled, weight)| *scaled = weight * share);
+            self.slots.add_scatter(&fit.costs, covariance);
+        }
+        let log_determinant = self.whitener.factor(covariance.as_ref())?;
+        self.slots.quadratic_forms(&self.whitener, &mut fit.forms);
+        let volume = (log_determinant / channels as f64).exp();
+        fit.costs.iter_mut().zip(&fit.forms).for_each(|(cost, form)| *cost = form * volume);
+        Ok(prior.log_density(log_determinant, total, dot(&fit.weights, &fit.forms)))
+    }
+
+    fn separate(&self, events: &Events, fits: &[Fit], filter: &mut Filter<'_>) {
+        let places = self.range.clone().enumerate().map(|(position, slot)| Place { position, slot });
+        let shared: Vec<Place> = places.filter(|&place| !filter.assign_if_owned(fits, place)).collect();
+        if shared.is_empty() {
+            return;
+        }
+        let in_every_lane = |covariance: &Mat<c64>| {
+            let mut batch = HermitianBatch::zeros(events.channels());
+            (0..LANES).for_each(|lane| batch.fill(lane, |i, j| covariance[(i, j)]));
+            batch
+        };
+        let covariances: Vec<_> = self.covariances.iter().map(in_every_lane).collect();
+        for places in shared.chunks(LANES) {
+            filter.divide(&covariances, fits, std::array::from_fn(|lane| places.get(lane).copied()));
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The EM on eight bins that each have their own covariance and fewer frames than channels.
+//!
+//! There `R` is the prior plus a matrix of low rank. So the slots are whitened by the prior once,
+//! and each iteration works on their small Gram matrix, by Woodbury's identity.
+
+use super::em::{Block, Fit};
+use super::filter::{Filter, Place};
+use super::{Events, Spectrum};
+use crate::Result;
+use crate::linalg::{HermitianBatch, LANES, VectorBatch};
+
+/// Position `frame · LANES + lane` holds that frame of the batch's bin number `lane`.
+pub(super) struct Dual {
+    batch: usize,
+    bins: usize,
+    /// A batch of slots for each frame.
+    slots: Vec<VectorBatch>,
+    whitened: Vec<VectorBatch>,
+    /// For each event, `Xᴴ (w Ψ)⁻¹ X`.
+    grams: Vec<HermitianBatch>,
+    /// For each event, the M step's denominator.
+    totals: Vec<[f64; LANES]>,
+    work: HermitianBatch,
+    column: VectorBatch,
+}
+
+impl Dual {
+    pub fn new(events: &Events, batch: usize, frames: usize) -> Self {
+        let slots = vec![VectorBatch::zeros(events.channels()); frames];
+        Self {
+            batch,
+            bins: LANES.min(events.own - batch * LANES),
+            whitened: slots.clone(),
+            slots,
+            grams: vec![HermitianBatch::zeros(frames); events.count()],
+            totals: vec![[1.0; LANES]; events.count()],
+            work: HermitianBatch::zeros(frames),
+            column: VectorBatch::zeros(frames),
+        }
+    }
+
+    fn place(&self, frame: usize, lane: usize) -> Option<Place> {
+        let slot = (self.batch * LANES + lane) * self.slots.len() + frame;
+        (lane < self.bins).then_some(Place { position: frame * LANES + lane, slot })
+    }
+}
+
+impl Block for Dual {
+    fn slots(&self) -> Vec<Option<usize>> {
+        (0..self.slots.len() * LANES).map(|n| self.place(n / LANES, n % LANES).map(|place| place.slot)).collect()
+    }
+
+    fn load(&mut self, events: &Events, spectrum: &Spectrum, scales: &[f64]) {
+        for (position, slot) in Block::slots(self).into_iter().enumerate() {
+            let Some(slot) = slot else { continue };
+            for channel in 0..events.channels() {
+                self.slots[position / LANES].set(position % LANES, channel, spectrum.at(channel, slot) * scales[slot]);
+            }
+        }
+        for (gram, prior) in self.grams.iter_mut().zip(&events.batched()[self.batch]) {
+            for i in 0..self.slots.len() {
+                self.whitened[i].copy_from(&self.slots[i]);
+                prior.factor.whiten(&mut self.whitened[i]);
+                for j in 0..=i {
+                    gram.entries.set_inner(HermitianBatch::entry(i, j), &self.whitened[j], &self.whitened[i]);
+                }
+            }
+        }
+    }
+
+    fn update(&mut self, events: &Events, event: usize, fit: &mut Fit, _start: bool) -> Result<f64> {
+        // At the start every weight is 0, which leaves the prior's mode.
+        self.grams[event].woodbury(&fit.weights, &mut self.work, &mut self.column, &mut fit.forms);
+        let size = events.channels() as f64;
+        let mut log_prior = 0.0;
+        for lane in 0..self.bins {
+            let prior = &events.priors[event][self.batch * LANES + lane];
+            let positions = (lane..fit.forms.len()).step_by(LANES);
+            let total = prior.count() + 2.0 * positions.clone().map(|n| fit.posterior[n]).sum::<f64>();
+            let log_determinant = events.batched()[self.batch][event].log_determinants[lane]
+                + self.work.log_determinant(lane)
+                - size * total.ln();
+            let (volume, mut explained) = ((log_determinant / size).exp(), 0.0);
+            for (frame, n) in positions.enumerate() {
+                // Under a very weak prior the subtraction in Woodbury's identity can cancel entirely.
+                let floor = 1e-14 * self.grams[event].entries.get(lane, HermitianBatch::entry(frame, frame)).re;
+                fit.forms[n] = total * fit.forms[n].max(floor);
+                fit.costs[n] = fit.forms[n] * volume;
+                explained += fit.weights[n] * fit.forms[n];
+            }
+            self.totals[event][lane] = total;
+            log_prior += prior.log_density(log_determinant, total, explained);
+        }
+        Ok(log_prior)
+    }
+
+    fn separate(&self, events: &Events, fits: &[Fit], filter: &mut Filter<'_>) {
+        let covariance = |event: usize| {
+            let shares = self.totals[event].map(|total| 1.0 / total);
+            let mut covariance = HermitianBatch::zeros(events.channels());
+            covariance.entries.add_scaled(&shares, &events.batched()[self.batch][event].scatter.entries);
+            for (slots, weights) in self.slots.iter().zip(fits[event].weights.chunks(LANES)) {
+                covariance.add_outer(&std::array::from_fn(|lane| weights[lane] * shares[lane]), slots);
+            }
+            covariance
+        };
+        let mut covariances = None;
+        for frame in 0..self.slots.len() {
+            let shared = std::array::from_fn(|lane| self.place(frame, lane).filter(|&place| !filter.assign_if_owned(fits, place)));
+            if shared.iter().any(Option::is_some) {
+                let covariances = covariances.get_or_insert_with(|| (0..events.count()).map(covariance).collect::<Vec<_>>());
+                filter.divide(covariances, fits, shared);
+            }
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! From trials to spectra, through the EM and the filter, and back.
+
+use std::f64::consts::PI;
+
+use faer::{Mat, MatMut, MatRef, c64};
+
+use super::{Em, Events, MixturePrior, Spectrum, Stopping, Wishart};
+use crate::error::ensure;
+use crate::linalg::add_product;
+use crate::pipeline::{Chunk, Estimator};
+use crate::statistics::centre;
+use crate::stft::Stft;
+use crate::subspace::Subspace;
+use crate::{Error, Result, Runner};
+
+/// A mixture prior made ready for some of its channels.
+pub struct Separator {
+    stft: Stft,
+    subspace: Subspace,
+    events: Events,
+    stopping: Stopping,
+    concatenate: bool,
+}
+
+/// What the EM did on one signal.
+pub struct Inspection {
+    /// `(events, bins, frames)`
+    pub posterior: ndarray::Array3<f64>,
+    pub objective: Vec<f64>,
+    pub proportions: Vec<f64>,
+    pub converged: bool,
+}
+
+/// The lowest bins of a `times × channels` signal, in the subspace's coordinates.
+pub(super) fn analyse(stft: &Stft, bins: usize, subspace: &Subspace, signal: MatRef<'_, f64>) -> Spectrum {
+    let coordinates = signal * subspace.unmixing.transpose();
+    let mut spectrum = Spectrum::zeros(subspace.rank(), bins * stft.frames(signal.nrows()));
+    let mut scratch = stft.scratch();
+    for (channel, out) in spectrum.values.chunks_mut(spectrum.slots).enumerate() {
+        stft.forward(coordinates.col_as_slice(channel), out, &mut scratch);
+    }
+    spectrum
+}
+
+impl Separator {
+    /// With `concatenate`, the trials of a call are joined into one signal and share one EM.
+    pub fn new(prior: &MixturePrior, channels: &[usize], concatenate: bool) -> Result<Self> {
+        let (subspace, rotation) = Subspace::restricted(prior.mixing.as_ref(), channels)?;
+        let (rank, settings) = (subspace.rank(), prior.settings);
+        let rotation = Mat::from_fn(rotation.nrows(), rank, |i, j| c64::from(rotation[(i, j)]));
+        // The marginal of an inverse Wishart loses a degree of freedom with each dimension.
+        let lost = (rotation.nrows() - rank) as f64;
+        let restrict = |p: &Wishart| Wishart { shape: rotation.adjoint() * &p.shape * &rotation, freedom: p.freedom - lost, ..*p };
+        let mut priors: Vec<Vec<Wishart>> = prior.events.iter().map(|groups| groups.iter().map(restrict).collect()).collect();
+        for extra in 1..=settings.extra {
+            // Distinct starts, or the events would stay identical. They favour different principal axes.
+            let power = |l: usize| 1.0 + 0.5 * (PI * extra as f64 * (l as f64 + 0.5) / rank as f64).cos();
+            let shape = Mat::from_fn(rank, rank, |i, j| c64::from(if i == j { power(i) } else { 0.0 }));
+            priors.push(vec![Wishart { shape, freedom: 2.0 * rank as f64 + 2.0, weight: 0.0 }; priors[0].len()]);
+        }
+        Ok(Self {
+            stft: Stft::new(settings.frame, settings.hop)?,
+            subspace,
+            events: Events::new(priors, settings.bins, settings.own),
+            stopping: settings.stopping,
+            concatenate,
+        })
+    }
+
+    /// Runs the EM on each trial of the chunk, or on all of them joined, and hands it to `then`.
+    fn fit(&self, chunk: Chunk<'_>, runner: &Runner, mut then: impl FnMut(usize, &Em<'_>, &Spectrum) -> Result<()>) -> Result<()> {
+        let joined = if self.concatenate { chunk.count() } else { 1 };
+        let times = joined * chunk.times;
+        ensure!(
+            times >= self.stft.frame(),
+            "the data have {times} samples, fewer than one frame of {}. Shorten `frame`",
+            self.stft.frame()
+        );
+        let mut em = Em::new(&self.events, self.stft.frames(times))?;
+        let mut signal = Mat::zeros(times, chunk.channels);
+        for (index, trials) in chunk.data.chunks(joined * chunk.size()).enumerate() {
+            for (row, series) in trials.chunks(chunk.times).enumerate() {
+                let place = &mut signal.col_as_slice_mut(row % chunk.channels)[row / chunk.channels * chunk.times..][..chunk.times];
+                place.copy_from_slice(series);
+                centre(place);
+            }
+            let spectrum = analyse(&self.stft, self.events.bins, &self.subspace, signal.as_ref());
+            em.run(&spectrum, self.stopping, runner)?;
+            then(index, &em, &spectrum)?;
+        }
+        Ok(())
+    }
+
+    pub fn inspect(&self, chunk: Chunk<'_>, runner: &Runner) -> Result<Vec<Inspection>> {
+        let mut inspections = Vec::new();
+        self.fit(chunk, runner, |_, em, spectrum| {
+            let shape = (self.events.count(), self.events.bins, spectrum.slots / self.events.bins);
+            inspections.push(Inspection {
+                posterior: ndarray::Array3::from_shape_vec(shape, em.posterior(spectrum.slots)).expect("a mask for each event"),
+                objective: em.objective.clone(),
+                proportions: em.proportions.clone(),
+                converged: em.converged,
+            });
+            Ok(())
+        })?;
+        Ok(inspections)
+    }
+}
+
+impl Estimator for Separator {
+    fn parts(&self) -> usize {
+        self.events.count()
+    }
+
+    fn times(&self) -> Option<usize> {
+        None
+    }
+
+    fn batch(&self, size: usize) -> usize {
+        if self.concatenate { usize::MAX } else { (30_000 / size).clamp(1, 4) }
+    }
+
+    fn estimate(&self, chunk: Chunk<'_>, routes: &[Option<usize>], outputs: &mut [Vec<f64>], runner: &Runner) -> Result<usize> {
+        let joined = if self.concatenate { chunk.count() } else { 1 };
+        let mut coordinates = Mat::zeros(joined * chunk.times, self.subspace.rank());
+        let (mut scratch, mut unconverged) = (self.stft.scratch(), 0);
+        self.fit(chunk, runner, |index, em, spectrum| {
+            unconverged += usize::from(!em.converged);
+            let mut parts = vec![Spectrum::zeros(spectrum.channels(), spectrum.slots); outputs.len()];
+            em.separate(spectrum, routes, &mut parts);
+            for (part, output) in parts.iter().zip(outputs.iter_mut()) {
+                coordinates.fill(0.0);
+                for (channel, values) in part.values.chunks(part.slots).enumerate() {
+                    if values.iter().any(|z| !z.is_finite()) {
+                        return Err(Error::Degenerate);
+                    }
+                    self.stft.add_inverse(values, coordinates.col_as_slice_mut(channel), &mut scratch);
+                }
+                for (trial, out) in output.chunks_mut(chunk.size()).skip(index * joined).take(joined).enumerate() {
+                    let out = MatMut::from_column_major_slice_mut(out, chunk.times, chunk.channels);
+                    add_product(out, 1.0, coordinates.subrows(trial * chunk.times, chunk.times), self.subspace.mixing.transpose());
+                }
+            }
+            Ok(())
+        })?;
+        Ok(unconverged)
+    }
+}

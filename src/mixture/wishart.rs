@@ -1,0 +1,149 @@
+//! The Wishart prior on an event's spatial covariance, and how it is learned.
+
+use std::sync::OnceLock;
+
+use faer::{Mat, Scale, c64};
+
+use super::Spectrum;
+use crate::linalg::{HermitianBatch, LANES, Slots, Whitener};
+use crate::{Result, Runner};
+
+/// A trace of a prior that every event has, so that `R` stays invertible when maximum
+/// likelihood leaves an event with fewer slots than channels.
+const RIDGE: f64 = 1e-9;
+
+/// One event's prior in one group of bins.
+#[derive(Clone, Debug)]
+pub struct Wishart {
+    /// The typical spatial covariance, `Ψ / q`.
+    pub shape: Mat<c64>,
+    /// The degrees of freedom, `q`.
+    pub freedom: f64,
+    /// The power to which the prior is raised, `w`.
+    pub weight: f64,
+}
+
+impl Wishart {
+    /// Tyler's estimator, shrunk toward the identity and held at a trace of `L`.
+    pub(super) fn learn(spectrum: &Spectrum, shrinkage: f64, weight: f64, runner: &Runner) -> Result<Self> {
+        let channels = spectrum.channels();
+        let lengths = spectrum.reciprocal_lengths();
+        let mut slots = Slots::zeros(channels, spectrum.slots);
+        for channel in 0..channels {
+            (0..spectrum.slots).for_each(|n| slots.set(channel, n, spectrum.at(channel, n) * lengths[n]));
+        }
+        let (size, count) = (channels as f64, lengths.iter().filter(|&&l| l > 0.0).count() as f64);
+        // The estimator has no fixed point with fewer slots than channels, and a poor one just above.
+        let shrinkage = shrinkage.max(if count < 2.0 * size { size / (size + count) } else { 1e-6 });
+
+        let mut shape = Mat::<c64>::identity(channels, channels);
+        let (mut whitener, mut weights) = (Whitener::new(channels), vec![0.0; slots.padded()]);
+        for _ in 0..200 {
+            runner.check()?;
+            whitener.factor(shape.as_ref())?;
+            slots.quadratic_forms(&whitener, &mut weights);
+            weights.iter_mut().for_each(|q| *q = if *q > 0.0 { (1.0 - shrinkage) * size / (count * *q) } else { 0.0 });
+            let mut next = Mat::<c64>::identity(channels, channels) * Scale(c64::from(shrinkage));
+            slots.add_scatter(&weights, &mut next);
+            let scale = size / next.diagonal().column_vector().sum().re;
+            let next = Mat::from_fn(channels, channels, |i, j| scale * hermitian(&next, i, j));
+            let change = (&next - &shape).norm_max();
+            shape = next;
+            if change < 1e-10 {
+                break;
+            }
+        }
+        Ok(Self { shape, freedom: count.max(2.0 * size + 2.0), weight })
+    }
+
+    pub(super) fn channels(&self) -> usize {
+        self.shape.nrows()
+    }
+
+    /// `w (q − L − 1)`: what the prior adds to the M step's denominator.
+    pub(super) fn count(&self) -> f64 {
+        self.weight * self.excess() + RIDGE
+    }
+
+    /// An entry of `w Ψ`: what the prior adds to the M step's numerator.
+    pub(super) fn scatter(&self, i: usize, j: usize) -> c64 {
+        self.shape[(i, j)] * (self.weight * self.freedom) + if i == j { RIDGE } else { 0.0 }
+    }
+
+    /// An entry of the prior's mode, where the EM starts whatever the weight.
+    pub(super) fn mode(&self, i: usize, j: usize) -> c64 {
+        if self.weight > 0.0 { self.scatter(i, j) / self.count() } else { self.shape[(i, j)] * (self.freedom / self.excess()) }
+    }
+
+    fn excess(&self) -> f64 {
+        self.freedom - self.channels() as f64 - 1.0
+    }
+
+    /// The weighted log density, less its constant, at `R = (w Ψ + Σ d x xᴴ) / total`.
+    ///
+    /// `explained` is `Σ d xᴴR⁻¹x`, from which `tr(w Ψ R⁻¹)` follows without forming the inverse.
+    pub(super) fn log_density(&self, log_determinant: f64, total: f64, explained: f64) -> f64 {
+        -0.5 * (self.count() * log_determinant + total * self.channels() as f64 - explained)
+    }
+}
+
+/// An entry of the Hermitian matrix whose lower triangle is stored.
+fn hermitian(lower: &Mat<c64>, i: usize, j: usize) -> c64 {
+    match i.cmp(&j) {
+        std::cmp::Ordering::Greater => lower[(i, j)],
+        std::cmp::Ordering::Equal => lower[(i, i)].re.into(),
+        std::cmp::Ordering::Less => lower[(j, i)].conj(),
+    }
+}
+
+/// `w Ψ` for one event in [`LANES`] consecutive bins.
+pub(super) struct Batched {
+    pub scatter: HermitianBatch,
+    pub factor: HermitianBatch,
+    pub log_determinants: [f64; LANES],
+}
+
+/// The priors of all events, over a partition of the bins.
+///
+/// Each of the first `own` bins is a group, and any others form one more. So `own` is 0 for the
+/// papers' shared covariance, every bin for theirs per bin, and the cut-off for their grouped one.
+pub struct Events {
+    /// `[event][group]`
+    pub(super) priors: Vec<Vec<Wishart>>,
+    pub(super) bins: usize,
+    pub(super) own: usize,
+    batched: OnceLock<Vec<Vec<Batched>>>,
+}
+
+impl Events {
+    pub fn new(priors: Vec<Vec<Wishart>>, bins: usize, own: usize) -> Self {
+        Self { priors, bins, own, batched: OnceLock::new() }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.priors.len()
+    }
+
+    pub(super) fn channels(&self) -> usize {
+        self.priors[0][0].channels()
+    }
+
+    /// `[batch of bins][event]`. Lanes past the last bin repeat it.
+    pub(super) fn batched(&self) -> &[Vec<Batched>] {
+        let batch = |first: usize, groups: &[Wishart]| {
+            let mut scatter = HermitianBatch::zeros(self.channels());
+            (0..LANES).for_each(|lane| scatter.fill(lane, |i, j| groups[(first + lane).min(self.own - 1)].scatter(i, j)));
+            let mut factor = scatter.clone();
+            factor.factor();
+            Batched { scatter, log_determinants: std::array::from_fn(|lane| factor.log_determinant(lane)), factor }
+        };
+        self.batched.get_or_init(|| {
+            (0..self.own).step_by(LANES).map(|first| self.priors.iter().map(|groups| batch(first, groups)).collect()).collect()
+        })
+    }
+}
+
+/// The bins in each group.
+pub(super) fn groups(bins: usize, own: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+    (0..own).map(|bin| bin..bin + 1).chain((own < bins).then_some(own..bins))
+}

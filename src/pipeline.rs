@@ -1,0 +1,155 @@
+//! Runs artifact removal and an estimator over trials, a chunk at a time.
+
+use std::ops::Range;
+
+use crate::artifacts::Remover;
+use crate::error::ensure;
+use crate::statistics::mean;
+use crate::{Result, Runner, Trials};
+
+/// A packed `(trials, channels, times)` array.
+#[derive(Clone, Copy)]
+pub struct Chunk<'a> {
+    pub data: &'a [f64],
+    pub channels: usize,
+    pub times: usize,
+}
+
+impl<'a> Chunk<'a> {
+    pub fn size(&self) -> usize {
+        self.channels * self.times
+    }
+
+    pub fn count(&self) -> usize {
+        self.data.len() / self.size()
+    }
+
+    pub fn trials(&self) -> std::slice::Chunks<'a, f64> {
+        self.data.chunks(self.size())
+    }
+}
+
+/// Splits trials into parts.
+pub trait Estimator: Send + Sync {
+    /// The number of parts.
+    fn parts(&self) -> usize;
+
+    /// The trial length that the estimator is bound to, if any.
+    fn times(&self) -> Option<usize>;
+
+    /// How many trials to hand over at once, given the number of values in one.
+    fn batch(&self, size: usize) -> usize {
+        cache_sized(size)
+    }
+
+    /// Adds part `k` to `outputs[routes[k]]`, skipping parts with no route.
+    /// Returns how many fits stopped before they converged.
+    fn estimate(&self, chunk: Chunk<'_>, routes: &[Option<usize>], outputs: &mut [Vec<f64>], runner: &Runner) -> Result<usize>;
+}
+
+fn cache_sized(size: usize) -> usize {
+    (80_000 / size).clamp(1, 32)
+}
+
+/// The stages that a prior applies to a given set of channels.
+pub struct Pipeline {
+    pub channels: usize,
+    pub estimator: Option<Box<dyn Estimator>>,
+    /// Applied in order, before the estimator.
+    pub removers: Vec<Remover>,
+}
+
+impl Pipeline {
+    /// Writes sums of parts into `outputs`, which are laid out like the trials' storage.
+    ///
+    /// `routes` names an output for each of the estimator's parts, then for each artifact.
+    /// Every output has its mean over `baseline` removed. Returns the count of unconverged fits.
+    pub fn run(
+        &self,
+        trials: Trials<'_>,
+        routes: &[Option<usize>],
+        outputs: &mut [&mut [f64]],
+        baseline: Option<Range<usize>>,
+        runner: &Runner,
+    ) -> Result<usize> {
+        let parts = self.estimator.as_ref().map_or(0, |estimator| estimator.parts());
+        ensure!(
+            routes.len() == parts + self.removers.len()
+                && routes.iter().flatten().all(|&route| route < outputs.len())
+                && outputs.iter().all(|out| out.len() == trials.count() * trials.stride())
+                && baseline.as_ref().is_none_or(|b| b.start < b.end && b.end <= trials.times()),
+            "the outputs do not match the prior's parts or the data's shape"
+        );
+        let (routes, artifact_routes) = routes.split_at(parts);
+        let estimator = self.estimator.as_ref().filter(|_| routes.iter().any(Option::is_some));
+        self.check(trials, estimator.and_then(|estimator| estimator.times()))?;
+
+        let size = trials.channels() * trials.times();
+        let batch = estimator.map_or(1, |estimator| estimator.batch(size)).min(trials.count());
+        let width = outputs.len();
+        let mut pieces: Vec<_> = outputs.iter_mut().map(|out| out.chunks_mut(batch * trials.stride())).collect();
+        let with_outputs = |chunk| (chunk, pieces.iter_mut().filter_map(Iterator::next).collect());
+        let jobs: Vec<(Trials<'_>, Vec<&mut [f64]>)> = trials.chunks(batch).map(with_outputs).collect();
+
+        let scratch = || (Vec::new(), vec![Vec::new(); width]);
+        let unconverged = runner.map_with(jobs, scratch, |(input, sums), (trials, outputs)| {
+            trials.gather(input);
+            for sum in sums.iter_mut() {
+                sum.clear();
+                sum.resize(input.len(), 0.0);
+            }
+            for (remover, route) in self.removers.iter().zip(artifact_routes) {
+                remover.remove(input, trials.times(), route.map(|route| &mut sums[route][..]));
+            }
+            let chunk = Chunk { data: input, channels: self.channels, times: trials.times() };
+            let unconverged = estimator.map_or(Ok(0), |e| e.estimate(chunk, routes, sums, runner))?;
+            for (sum, output) in sums.iter().zip(outputs) {
+                scatter(sum, trials, output, baseline.clone());
+            }
+            runner.advance(trials.count());
+            Ok(unconverged)
+        })?;
+        Ok(unconverged.iter().sum())
+    }
+
+    /// Applies `work` to chunks of trials from which the artifacts have been removed.
+    pub fn map<T: Send>(
+        &self,
+        trials: Trials<'_>,
+        times: Option<usize>,
+        batch: Option<usize>,
+        runner: &Runner,
+        work: impl Fn(Chunk<'_>) -> Result<Vec<T>> + Sync,
+    ) -> Result<Vec<T>> {
+        self.check(trials, times)?;
+        let batch = batch.unwrap_or(cache_sized(trials.channels() * trials.times()));
+        let results = runner.map_with(trials.chunks(batch).collect(), Vec::new, |input, trials| {
+            trials.gather(input);
+            for remover in &self.removers {
+                remover.remove(input, trials.times(), None);
+            }
+            let results = work(Chunk { data: input, channels: self.channels, times: trials.times() });
+            runner.advance(trials.count());
+            results
+        })?;
+        Ok(results.into_iter().flatten().collect())
+    }
+
+    fn check(&self, trials: Trials<'_>, times: Option<usize>) -> Result<()> {
+        let (have, want) = ((trials.channels(), trials.times()), (self.channels, times.unwrap_or(trials.times())));
+        ensure!(have == want, "the trials have (channels, times) = {have:?}, but the prior needs {want:?}");
+        Ok(())
+    }
+}
+
+fn scatter(packed: &[f64], layout: Trials<'_>, output: &mut [f64], baseline: Option<Range<usize>>) {
+    let times = layout.times();
+    for (trial, output) in packed.chunks(layout.channels() * times).zip(output.chunks_mut(layout.stride())) {
+        for (series, row) in trial.chunks(times).zip(layout.rows()) {
+            let level = baseline.clone().map_or(0.0, |samples| mean(&series[samples]));
+            for (slot, value) in output[row * times..][..times].iter_mut().zip(series) {
+                *slot = value - level;
+            }
+        }
+    }
+}
