@@ -30,11 +30,7 @@ impl Arrays {
     }
 
     /// The shape and row-major values of an array. `None` in `shape` is any length above zero.
-    pub(crate) fn get<const N: usize>(
-        &self,
-        name: &str,
-        shape: [Option<usize>; N],
-    ) -> Result<([usize; N], Vec<f64>)> {
+    pub(crate) fn get<const N: usize>(&self, name: &str, shape: [Option<usize>; N]) -> Result<([usize; N], Vec<f64>)> {
         let array = self.0.get(name).ok_or_else(|| Error::Damaged(format!("{name} is missing")))?;
         let fits = |(&have, want): (&usize, Option<usize>)| have > 0 && want.is_none_or(|n| n == have);
         intact(array.ndim() == N && array.shape().iter().zip(shape).all(fits), name)?;
@@ -54,7 +50,9 @@ impl Arrays {
 
     /// The prefixes `{stem}/0`, `{stem}/1`, ... for as long as each has an array called `member`.
     pub(crate) fn numbered<'a>(&'a self, stem: &'a str, member: &'a str) -> impl Iterator<Item = String> + 'a {
-        (0..).map(move |index| format!("{stem}/{index}")).take_while(move |prefix| self.has(&format!("{prefix}/{member}")))
+        (0..)
+            .map(move |index| format!("{stem}/{index}"))
+            .take_while(move |prefix| self.has(&format!("{prefix}/{member}")))
     }
 }
 

@@ -44,7 +44,13 @@ pub trait Estimator: Send + Sync {
 
     /// Adds part `k` to `outputs[routes[k]]`, skipping parts with no route.
     /// Returns how many fits stopped before they converged.
-    fn estimate(&self, chunk: Chunk<'_>, routes: &[Option<usize>], outputs: &mut [Vec<f64>], runner: &Runner) -> Result<usize>;
+    fn estimate(
+        &self,
+        chunk: Chunk<'_>,
+        routes: &[Option<usize>],
+        outputs: &mut [Vec<f64>],
+        runner: &Runner,
+    ) -> Result<usize>;
 }
 
 fn cache_sized(size: usize) -> usize {

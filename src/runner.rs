@@ -40,11 +40,7 @@ impl Runner {
     }
 
     /// Applies `work` to every job, keeping their order.
-    pub fn map<J: Send, T: Send>(
-        &self,
-        jobs: Vec<J>,
-        work: impl Fn(J) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
+    pub fn map<J: Send, T: Send>(&self, jobs: Vec<J>, work: impl Fn(J) -> Result<T> + Sync) -> Result<Vec<T>> {
         self.map_with(jobs, || (), |(), job| work(job))
     }
 

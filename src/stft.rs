@@ -31,10 +31,7 @@ pub struct Scratch {
 impl Stft {
     pub fn new(frame: usize, hop: usize) -> Result<Self> {
         ensure!(frame >= 2, "a frame needs at least 2 samples, not {frame}. Lengthen `frame`");
-        ensure!(
-            (1..=frame).contains(&hop),
-            "`hop` must be from 1 sample to the frame's {frame}, not {hop}"
-        );
+        ensure!((1..=frame).contains(&hop), "`hop` must be from 1 sample to the frame's {frame}, not {hop}");
         let window: Vec<f64> = (0..frame).map(|n| (PI * (n as f64 + 0.5) / frame as f64).sin()).collect();
         let overlap: Vec<f64> = (0..hop).map(|n| window.iter().skip(n).step_by(hop).map(|w| w * w).sum()).collect();
         let dual_window = (0..frame).map(|n| window[n] / (overlap[n % hop] * frame as f64)).collect();
@@ -61,11 +58,7 @@ impl Stft {
 
     pub fn scratch(&self) -> Scratch {
         let length = self.forward.get_scratch_len().max(self.inverse.get_scratch_len());
-        Scratch {
-            frame: vec![0.0; self.frame()],
-            spectrum: vec![c64::ZERO; self.bins()],
-            fft: vec![c64::ZERO; length],
-        }
+        Scratch { frame: vec![0.0; self.frame()], spectrum: vec![c64::ZERO; self.bins()], fft: vec![c64::ZERO; length] }
     }
 
     /// The part of a frame that lies inside the signal, and the sample at which it starts.

@@ -2,9 +2,9 @@
 
 use faer::{Mat, MatRef};
 
+use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{eigen, pick_rows, scale_columns, scale_rows};
-use crate::Result;
 
 /// Directions below this share of the largest variance hold only rounding error. A float32 file
 /// leaves a lost direction near 1e-15, and more when the channels have offsets.
@@ -42,11 +42,7 @@ impl Subspace {
     ///
     /// Also returns `V`, with which coordinates `y` become `Vᵀy` and a covariance `C` becomes `VᵀCV`.
     pub fn restricted(mixing: MatRef<'_, f64>, channels: &[usize]) -> Result<(Self, Mat<f64>)> {
-        ensure!(
-            channels.iter().all(|&l| l < mixing.nrows()),
-            "the prior has only {} channels",
-            mixing.nrows()
-        );
+        ensure!(channels.iter().all(|&l| l < mixing.nrows()), "the prior has only {} channels", mixing.nrows());
         let kept = pick_rows(mixing, channels);
         let subspace = Self::of_covariance((&kept * kept.transpose()).as_ref())?;
         let rotation = (&subspace.unmixing * &kept).transpose().to_owned();

@@ -59,6 +59,12 @@ impl<'a> Trials<'a> {
         self.data.chunks(length).map(move |data| Self { data, ..whole })
     }
 
+    /// The channels in use, as a C-ordered array of their own.
+    pub fn packed(&self) -> Vec<f64> {
+        let cells = (0..self.count()).flat_map(|trial| (0..self.channels()).map(move |channel| (trial, channel)));
+        cells.flat_map(|(trial, channel)| self.series(trial, channel)).copied().collect()
+    }
+
     /// Packs the channels in use into `buffer`, each less its first sample.
     ///
     /// Every model ignores a channel's level. Removing it first keeps a large offset from
@@ -95,9 +101,7 @@ fn variance(series: &[f64]) -> f64 {
 ///
 /// `variances` holds a row of `channels` values for each trial.
 pub fn relative_powers(variances: &[f64], channels: usize) -> Vec<f64> {
-    let typical = |channel| {
-        median(variances.iter().skip(channel).step_by(channels).copied().filter(|&v| v > 0.0))
-    };
+    let typical = |channel| median(variances.iter().skip(channel).step_by(channels).copied().filter(|&v| v > 0.0));
     let typical: Vec<f64> = (0..channels).map(typical).collect();
     let power = |row: &[f64]| {
         let live = row.iter().zip(&typical).filter(|(_, t)| **t > 0.0);

@@ -94,7 +94,14 @@ pub fn learn_components(
 
 impl Aligned {
     /// One E and M step, with the other components held at their posterior means.
-    fn update(&mut self, space: &Space<'_>, trials: &Stack, weights: &[f64], others: &[Self], runner: &Runner) -> Result<()> {
+    fn update(
+        &mut self,
+        space: &Space<'_>,
+        trials: &Stack,
+        weights: &[f64],
+        others: &[Self],
+        runner: &Runner,
+    ) -> Result<()> {
         let filters = space.precision().apply(&self.signals);
         let mut scores = filters.flat().transpose() * trials.flat();
         for other in others {
@@ -138,7 +145,9 @@ impl Aligned {
             let scatter = (second / (mean * mean) - count).max(0.0);
             self.variability = Variability {
                 jitter: ((delays + TYPICAL_TRIALS.0 * typical * typical) / (count + TYPICAL_TRIALS.0)).sqrt(),
-                spread: ((scatter + TYPICAL_TRIALS.1 * TYPICAL.spread.powi(2)) / (count + TYPICAL_TRIALS.1)).sqrt().min(10.0),
+                spread: ((scatter + TYPICAL_TRIALS.1 * TYPICAL.spread.powi(2)) / (count + TYPICAL_TRIALS.1))
+                    .sqrt()
+                    .min(10.0),
             };
         }
         // The waveform takes up the mean amplitude at once, instead of over many iterations.

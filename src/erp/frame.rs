@@ -124,7 +124,9 @@ impl Frame {
         let (mut signal, mut term) = (0, 0);
         for family in families {
             let sums = family.courses.combine(loadings.subrows(signal, family.courses.count()));
-            (0..trials).for_each(|trial| courses.subcols_mut(trial * terms + term, sums.rank).copy_from(sums.get(trial).transpose()));
+            (0..trials).for_each(|trial| {
+                courses.subcols_mut(trial * terms + term, sums.rank).copy_from(sums.get(trial).transpose())
+            });
             (signal, term) = (signal + family.courses.count(), term + sums.rank);
         }
         let samples = &self.basis.synthesis * courses;
@@ -135,7 +137,13 @@ impl Frame {
     }
 
     /// Adds each condition's signals to its output. `loadings` has rows for all conditions, in order.
-    pub fn route(&self, conditions: &[Vec<Family>], loadings: MatRef<'_, f64>, routes: &[Option<usize>], outputs: &mut [Vec<f64>]) {
+    pub fn route(
+        &self,
+        conditions: &[Vec<Family>],
+        loadings: MatRef<'_, f64>,
+        routes: &[Option<usize>],
+        outputs: &mut [Vec<f64>],
+    ) {
         let mut first = 0;
         for (families, route) in conditions.iter().zip(routes) {
             let count = families.iter().map(|family| family.courses.count()).sum();

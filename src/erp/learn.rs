@@ -77,7 +77,11 @@ pub fn learn(
 
     let (subspace, weights) = common_subspace(&stacks)?;
     let mut stacks = stacks.into_iter().map(|stack| stack.mixed(subspace.unmixing.as_ref()));
-    let condition = |((calibration, weights), trials): ((&Calibration<'_>, _), _)| Condition { trials, averaged: calibration.averaged, weights };
+    let condition = |((calibration, weights), trials): ((&Calibration<'_>, _), _)| Condition {
+        trials,
+        averaged: calibration.averaged,
+        weights,
+    };
     let mut conditions: Vec<Condition> = calibrations.iter().zip(weights).zip(stacks.by_ref()).map(condition).collect();
     let background = stacks.next().unwrap_or_else(|| Stack::zeros(subspace.rank(), modes, 0));
 
@@ -97,7 +101,11 @@ pub fn learn(
         components.push(aligned.iter().map(|aligned| in_channels(aligned, &mixing)).collect());
     }
     let noise = Noise::fit(&residuals, &subspace.variances, 3, runner)?;
-    let separations = if settings.validate { cross_validate(&conditions, &background, &subspace.variances, &delay, runner)? } else { Vec::new() };
+    let separations = if settings.validate {
+        cross_validate(&conditions, &background, &subspace.variances, &delay, runner)?
+    } else {
+        Vec::new()
+    };
     let model = ErpModel {
         times,
         reach,
@@ -111,7 +119,13 @@ pub fn learn(
 }
 
 /// Fits the noise to the trials less their weighted means, and updates the trials' weights.
-pub(super) fn fit_noise(conditions: &mut [Condition], background: &Stack, variances: &[f64], rounds: usize, runner: &Runner) -> Result<Noise> {
+pub(super) fn fit_noise(
+    conditions: &mut [Condition],
+    background: &Stack,
+    variances: &[f64],
+    rounds: usize,
+    runner: &Runner,
+) -> Result<Noise> {
     let mut residuals = background.clone();
     for condition in conditions.iter().filter(|condition| condition.trials.count() > 1) {
         let (sum, mass) = weighted_sum(&condition.trials, &condition.weights);
@@ -141,7 +155,8 @@ fn common_subspace(stacks: &[Stack]) -> Result<(Subspace, Vec<Vec<f64>>)> {
     let (mut covariance, mut all_weights) = (Mat::zeros(channels, channels), Vec::new());
     let samples = stacks.iter().map(|stack| stack.count() * stack.modes).sum::<usize>() as f64;
     for stack in stacks {
-        let variances: Vec<f64> = (0..stack.count()).flat_map(|i| stack.get(i).row_iter().map(|row| row.squared_norm_l2())).collect();
+        let variances: Vec<f64> =
+            (0..stack.count()).flat_map(|i| stack.get(i).row_iter().map(|row| row.squared_norm_l2())).collect();
         let weights = weights_from(&relative_powers(&variances, channels));
         weights.iter().enumerate().for_each(|(i, weight)| covariance += gram(stack.get(i), weight / samples));
         all_weights.push(weights);
@@ -157,12 +172,17 @@ fn count_modes(calibrations: &[Calibration<'_>], duration: f64, runner: &Runner)
     let most = MOST_MODES.min(times - 1);
     let mut modes = ((2.0 * duration * BANDWIDTH) as usize).max(32).min(most);
     let basis = Basis::new(times, most);
-    for trials in calibrations.iter().map(|c| c.trials).filter(|trials| trials.count() >= GROUPS && trials.times() == times) {
+    for trials in
+        calibrations.iter().map(|c| c.trials).filter(|trials| trials.count() >= GROUPS && trials.times() == times)
+    {
         let (mut sums, mut buffer) = (vec![0.0; GROUPS * channels * times], Vec::new());
         let weights = weights_from(&relative_powers(&trials.variances(runner)?, channels));
         for (index, trial) in trials.chunks(1).enumerate() {
             trial.gather(&mut buffer);
-            sums[index % GROUPS * buffer.len()..].iter_mut().zip(&buffer).for_each(|(sum, x)| *sum += weights[index] * x);
+            sums[index % GROUPS * buffer.len()..]
+                .iter_mut()
+                .zip(&buffer)
+                .for_each(|(sum, x)| *sum += weights[index] * x);
         }
         let groups = basis.analyse(Chunk { data: &sums, channels, times });
         // Each mode's squared mean and its sampling variance, with channels in their own units.
@@ -196,7 +216,9 @@ fn in_channels(aligned: &Aligned, mixing: &Mat<f64>) -> Component {
         atoms: aligned.waveform.atoms.clone(),
         weights: aligned.waveform.weights(),
         patterns: mixing * aligned.waveform.patterns(mixing.ncols()),
-        pattern_errors: Mat::from_fn(mixing.nrows(), terms.len(), |l, r| (errors[r].row(l) * mixing.row(l).transpose()).max(0.0).sqrt()),
+        pattern_errors: Mat::from_fn(mixing.nrows(), terms.len(), |l, r| {
+            (errors[r].row(l) * mixing.row(l).transpose()).max(0.0).sqrt()
+        }),
         variability: aligned.variability,
         retained: (energy / expected).clamp(0.01, 1.0),
     }

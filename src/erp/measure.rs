@@ -12,11 +12,11 @@ use super::frame::Frame;
 use super::latency::{Grid, Posterior, delay_covariance};
 use super::model::{Component, ErpModel};
 use super::stack::Stack;
+use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{add_product, add_to_diagonal, column, inner, inverse, resolvent, scale_rows};
 use crate::pipeline::Chunk;
 use crate::statistics::{argmax, dot};
-use crate::Result;
 
 /// The points at which a window is searched for its peak.
 const POINTS: usize = 201;
@@ -62,7 +62,12 @@ fn waveform(frame: &Frame, components: &[Component], times: &[f64]) -> Mat<f64> 
     let basis = cosines(frame.modes(), times.iter().copied());
     let mut sum = Mat::zeros(frame.subspace.mixing.nrows(), times.len());
     for c in components {
-        add_product(sum.as_mut(), 1.0 / c.retained, frame.pick(&c.patterns).as_ref(), (&basis * c.courses(&frame.delay)).transpose());
+        add_product(
+            sum.as_mut(),
+            1.0 / c.retained,
+            frame.pick(&c.patterns).as_ref(),
+            (&basis * c.courses(&frame.delay)).transpose(),
+        );
     }
     sum
 }
@@ -94,7 +99,8 @@ fn region(frame: &Frame, components: &[Component], window: &RangeInclusive<f64>,
 fn split(components: &[Component], region: &RangeInclusive<f64>) -> Split {
     let part = |inside: bool| {
         let masked = |c: &Component| {
-            let mask: Vec<f64> = c.atoms.iter().map(|atom| f64::from(region.contains(&atom.centre) == inside)).collect();
+            let mask: Vec<f64> =
+                c.atoms.iter().map(|atom| f64::from(region.contains(&atom.centre) == inside)).collect();
             Component { weights: scale_rows(c.weights.as_ref(), &mask), ..c.clone() }
         };
         components.iter().map(masked).filter(|c| c.weights.norm_max() > 0.0).collect()
@@ -105,20 +111,32 @@ fn split(components: &[Component], region: &RangeInclusive<f64>) -> Split {
 impl Meter {
     /// `candidates` are the positions in `channels` among which the peak is sought.
     /// `sign` is 1 or -1 to accept only peaks of that polarity.
-    pub fn new(model: &ErpModel, channels: &[usize], window: RangeInclusive<f64>, candidates: &[usize], sign: Option<f64>) -> Result<Self> {
-        ensure!(!candidates.is_empty() && candidates.iter().all(|&l| l < channels.len()), "the channel is not among those in use");
+    pub fn new(
+        model: &ErpModel,
+        channels: &[usize],
+        window: RangeInclusive<f64>,
+        candidates: &[usize],
+        sign: Option<f64>,
+    ) -> Result<Self> {
+        ensure!(
+            !candidates.is_empty() && candidates.iter().all(|&l| l < channels.len()),
+            "the channel is not among those in use"
+        );
         let frame = Frame::new(model, channels)?;
         let span = window.end() - window.start();
         let times: Vec<f64> = (0..POINTS).map(|n| window.start() + span * n as f64 / (POINTS - 1) as f64).collect();
-        let peaks: Vec<Peak> = model.conditions.iter().map(|c| find_peak(&frame, c, &times, candidates, sign)).collect();
+        let peaks: Vec<Peak> =
+            model.conditions.iter().map(|c| find_peak(&frame, c, &times, candidates, sign)).collect();
         let condition = argmax(peaks.iter().map(|peak| sign.map_or(peak.value.abs(), |sign| sign * peak.value)));
         let whole = peaks[condition];
         let region = region(&frame, &model.conditions[condition], &window, whole);
         let splits: Vec<Split> = model.conditions.iter().map(|components| split(components, &region)).collect();
-        let own_peak = |split: &Split| find_peak(&frame, &split.target, &times, &[whole.channel], Some(whole.value.signum()));
+        let own_peak =
+            |split: &Split| find_peak(&frame, &split.target, &times, &[whole.channel], Some(whole.value.signum()));
         let peak = own_peak(&splits[condition]);
         // Against the noise in the calibration's average, since faded atoms are never quite zero.
-        let floor = 0.02 * model.noise_variances().row(channels[peak.channel]).sum().sqrt() / model.counts[condition].sqrt();
+        let floor =
+            0.02 * model.noise_variances().row(channels[peak.channel]).sum().sqrt() / model.counts[condition].sqrt();
         ensure!(
             peak.value * sign.unwrap_or(whole.value.signum()) > floor.max(0.3 * whole.value.abs()),
             "the calibration shows no peak in this window at this channel, so there is nothing to measure. \
@@ -136,13 +154,19 @@ impl Meter {
         let retained = average(&splits[condition], peak, &|c| c.retained);
 
         // Any condition with a like peak may have made the trial, at its own latency.
-        let alike = splits.iter().map(|split| (split, own_peak(split))).filter(|(_, other)| other.value / peak.value > 0.3);
-        let centres: Vec<(f64, f64)> = alike.map(|(split, other)| (other.time - peak.time, average(split, other, &|c| c.variability.jitter))).collect();
+        let alike =
+            splits.iter().map(|split| (split, own_peak(split))).filter(|(_, other)| other.value / peak.value > 0.3);
+        let centres: Vec<(f64, f64)> = alike
+            .map(|(split, other)| (other.time - peak.time, average(split, other, &|c| c.variability.jitter)))
+            .collect();
         let farthest = centres.iter().map(|centre| centre.0.abs()).fold(0.0, f64::max);
         let grid = Grid::new(model.reach + farthest, model.modes(), 6.0);
         let mixture = |widen: &dyn Fn(f64) -> f64| {
-            let normals: Vec<Vec<f64>> = centres.iter().map(|&(mean, jitter)| grid.normal(mean, widen(jitter))).collect();
-            (0..grid.len()).map(|n| normals.iter().map(|p| p[n]).sum::<f64>() / normals.len() as f64).collect::<Vec<f64>>()
+            let normals: Vec<Vec<f64>> =
+                centres.iter().map(|&(mean, jitter)| grid.normal(mean, widen(jitter))).collect();
+            (0..grid.len())
+                .map(|n| normals.iter().map(|p| p[n]).sum::<f64>() / normals.len() as f64)
+                .collect::<Vec<f64>>()
         };
         // Jitter is hard to learn from weak trials, so a share of the prior goes to a wider one.
         let (learned, wider) = (mixture(&|jitter| jitter), mixture(&|jitter| 1.5 * jitter + 0.1 * model.reach));
@@ -150,7 +174,11 @@ impl Meter {
 
         let mut signals = frame.empty().zeros_like(grid.len());
         for component in target {
-            crate::linalg::add_scaled(signals.flat_mut(), 1.0, frame.whiten_signals(&frame.delayed(component, &grid)).flat());
+            crate::linalg::add_scaled(
+                signals.flat_mut(),
+                1.0,
+                frame.whiten_signals(&frame.delayed(component, &grid)).flat(),
+            );
         }
         let nuisance = nuisance_filters(&frame, &splits, &grid)?;
         let mut filters = frame.precision.apply(&signals);
@@ -181,9 +209,13 @@ impl Meter {
             combination: combination.col_as_slice(0).to_vec(),
             noise_variance,
             jitter_variance: (0..grid.len()).map(|n| cautious[n] * (response[(n, 0)] - 1.0).powi(2)).sum(),
-            size_variance: target.iter().map(pattern_variance).sum::<f64>() / peak.value.powi(2) + 2.0 * noise_variance / count + (1.0 - retained).powi(2) / 4.0,
+            size_variance: target.iter().map(pattern_variance).sum::<f64>() / peak.value.powi(2)
+                + 2.0 * noise_variance / count
+                + (1.0 - retained).powi(2) / 4.0,
             time_variance: (jitter * jitter + 4.0 * timing) / count + grid.step * grid.step / 12.0,
-            log_prior: (0..grid.len()).map(|n| if inside(n) { (cautious[n] / total).ln() } else { f64::NEG_INFINITY }).collect(),
+            log_prior: (0..grid.len())
+                .map(|n| if inside(n) { (cautious[n] / total).ln() } else { f64::NEG_INFINITY })
+                .collect(),
             spread: spread.max(0.3),
             frame,
             grid,
@@ -213,7 +245,8 @@ impl Meter {
 
             posterior.update(scores, &self.energies, 1.0 / power, &self.log_prior, self.spread);
             let delay = dot(&posterior.probability, &self.grid.delays);
-            let scatter: f64 = posterior.probability.iter().zip(&self.grid.delays).map(|(p, d)| p * (d - delay).powi(2)).sum();
+            let scatter: f64 =
+                posterior.probability.iter().zip(&self.grid.delays).map(|(p, d)| p * (d - delay).powi(2)).sum();
             [
                 size * self.peak.value,
                 variance.sqrt() * self.peak.value.abs(),
@@ -231,7 +264,9 @@ fn nuisance_filters(frame: &Frame, splits: &[Split], grid: &Grid) -> Result<Stac
     let mut signals = frame.empty();
     for component in splits.iter().flat_map(|split| &split.rest) {
         let prior = grid.normal(0.0, component.variability.jitter);
-        signals.append(&frame.whiten_signals(&frame.delayed(component, grid).moments(&prior, component.variability.spread)?));
+        signals.append(
+            &frame.whiten_signals(&frame.delayed(component, grid).moments(&prior, component.variability.spread)?),
+        );
     }
     let filters = frame.precision.apply(&signals);
     let mut gram = filters.flat().transpose() * signals.flat();

@@ -25,4 +25,5 @@ pub use learn::{Calibration, Settings, learn};
 pub use measure::{Meter, Peak};
 pub use model::ErpModel;
 pub use template::Template;
+pub use validate::Separation;
 pub use wiener::Wiener;

@@ -57,7 +57,13 @@ impl ErpModel {
     /// For each condition's components: the waveform as `channels × times`, the jitter and the spread.
     pub fn components(&self) -> Vec<Vec<(Mat<f64>, f64, f64)>> {
         let (basis, delay) = (Basis::new(self.times, self.modes()), Delay::new(self.modes()));
-        let describe = |c: &Component| (&c.patterns * (&basis.synthesis * c.courses(&delay)).transpose(), c.variability.jitter, c.variability.spread);
+        let describe = |c: &Component| {
+            (
+                &c.patterns * (&basis.synthesis * c.courses(&delay)).transpose(),
+                c.variability.jitter,
+                c.variability.spread,
+            )
+        };
         self.conditions.iter().map(|components| components.iter().map(describe).collect()).collect()
     }
 
@@ -66,7 +72,9 @@ impl ErpModel {
         use faer::linalg::solvers::DenseSolveCore;
         let colouring = self.temporal.partial_piv_lu().inverse();
         let mixed: Vec<Mat<f64>> = self.covariance.matrices.iter().map(|band| &self.mixing * band).collect();
-        let white = Mat::from_fn(self.channels(), self.modes(), |l, k| mixed[k / self.covariance.width].row(l) * self.mixing.row(l).transpose());
+        let white = Mat::from_fn(self.channels(), self.modes(), |l, k| {
+            mixed[k / self.covariance.width].row(l) * self.mixing.row(l).transpose()
+        });
         white * Mat::from_fn(self.modes(), self.modes(), |i, j| colouring[(i, j)].powi(2))
     }
 
@@ -76,11 +84,19 @@ impl ErpModel {
         arrays.put_values("erp/counts", &self.counts);
         arrays.put_matrix("erp/mixing", self.mixing.as_ref());
         arrays.put_matrix("erp/temporal", self.temporal.as_ref());
-        arrays.put("erp/bands", &[bands.len(), rank, rank], bands.iter().flat_map(|band| row_major(band.as_ref())).collect());
+        arrays.put(
+            "erp/bands",
+            &[bands.len(), rank, rank],
+            bands.iter().flat_map(|band| row_major(band.as_ref())).collect(),
+        );
         for (condition, components) in self.conditions.iter().enumerate() {
             for (index, c) in components.iter().enumerate() {
                 let name = |member| format!("erp/{condition}/{index}/{member}");
-                arrays.put(&name("atoms"), &[c.atoms.len(), 2], c.atoms.iter().flat_map(|a| [a.centre, a.width]).collect());
+                arrays.put(
+                    &name("atoms"),
+                    &[c.atoms.len(), 2],
+                    c.atoms.iter().flat_map(|a| [a.centre, a.width]).collect(),
+                );
                 arrays.put_matrix(&name("weights"), c.weights.as_ref());
                 arrays.put_matrix(&name("patterns"), c.patterns.as_ref());
                 arrays.put_matrix(&name("pattern_errors"), c.pattern_errors.as_ref());
@@ -99,7 +115,8 @@ impl ErpModel {
         let (rank, modes) = (mixing.ncols(), temporal.nrows());
         intact(temporal.ncols() == modes && modes <= MOST_MODES.min(times - 1), "erp/temporal")?;
         let (_, bands) = arrays.get("erp/bands", [modes.div_ceil(width), rank, rank].map(Some))?;
-        let matrices = bands.chunks(rank * rank).map(|band| MatRef::from_row_major_slice(band, rank, rank).to_owned()).collect();
+        let matrices =
+            bands.chunks(rank * rank).map(|band| MatRef::from_row_major_slice(band, rank, rank).to_owned()).collect();
         let (_, counts) = arrays.get("erp/counts", [None])?;
         intact(counts.iter().all(|&count| count >= 1.0), "erp/counts")?;
 

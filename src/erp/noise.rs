@@ -76,7 +76,8 @@ impl Noise {
     /// Fits background given in a subspace's coordinates, whose `variances` were whitened away.
     pub fn fit(background: &Stack, variances: &[f64], rounds: usize, runner: &Runner) -> Result<Self> {
         let (rank, modes) = (background.rank, background.modes);
-        let powers = |stack: &Stack| (0..stack.count()).map(|i| dot(stack.values(i), stack.values(i))).collect::<Vec<_>>();
+        let powers =
+            |stack: &Stack| (0..stack.count()).map(|i| dot(stack.values(i), stack.values(i))).collect::<Vec<_>>();
         let mut weights = weights_from(&powers(background));
         let count = weights.iter().filter(|&&weight| weight > 0.0).count().max(1) as f64;
 
@@ -147,7 +148,8 @@ fn temporal_whitener(stack: &Stack, count: f64) -> Result<(Mat<f64>, Mat<f64>)> 
     }
     let sizes: Vec<f64> = (0..modes).map(|k| covariance[(k, k)].sqrt()).collect();
     let reciprocals: Vec<f64> = sizes.iter().map(|size| 1.0 / size).collect();
-    let (root, inverse_root) = roots(scale_columns(scale_rows(covariance.as_ref(), &reciprocals).as_ref(), &reciprocals).as_ref())?;
+    let (root, inverse_root) =
+        roots(scale_columns(scale_rows(covariance.as_ref(), &reciprocals).as_ref(), &reciprocals).as_ref())?;
     Ok((scale_columns(root.as_ref(), &sizes), scale_rows(inverse_root.as_ref(), &reciprocals)))
 }
 
@@ -157,11 +159,14 @@ fn band_covariances(white: &Stack, count: f64) -> Bands {
     let width = modes.div_ceil((MOST_ENTRIES / (rank * rank)).max(8)).max(2);
     let mut bands = Bands { width, matrices: Vec::new() };
     let ranges: Vec<Range<usize>> = (0..modes.div_ceil(width)).map(|band| bands.modes(band, modes)).collect();
-    let scatter = |range: &Range<usize>| range.clone().fold(Mat::zeros(rank, rank), |sum, mode| sum + gram(white.mode(mode), 1.0));
+    let scatter = |range: &Range<usize>| {
+        range.clone().fold(Mat::zeros(rank, rank), |sum, mode| sum + gram(white.mode(mode), 1.0))
+    };
     let scatters: Vec<Mat<f64>> = ranges.iter().map(scatter).collect();
     let samples: Vec<f64> = ranges.iter().map(|range| count * range.len() as f64).collect();
     // On a square-root scale, since the EEG's topography changes fastest at low frequencies.
-    let positions: Vec<f64> = ranges.iter().map(|range| (0.5 * (range.start + range.end) as f64 + 1.5).sqrt()).collect();
+    let positions: Vec<f64> =
+        ranges.iter().map(|range| (0.5 * (range.start + range.end) as f64 + 1.5).sqrt()).collect();
 
     let (toward_identity, toward_neighbours) = (1.5 * rank as f64, 5.0 * (rank as f64 + 20.0));
     for band in 0..ranges.len() {
@@ -172,7 +177,11 @@ fn band_covariances(white: &Stack, count: f64) -> Bands {
         let own = 1.0 / (toward_neighbours + samples[band]);
         let mut covariance = &scatters[band] * own;
         for (scatter, &weight) in scatters.iter().zip(&kernel).filter(|(_, weight)| **weight > 1e-8) {
-            add_scaled(covariance.as_mut(), own * toward_neighbours * (1.0 - shrinkage) * weight / total, scatter.as_ref());
+            add_scaled(
+                covariance.as_mut(),
+                own * toward_neighbours * (1.0 - shrinkage) * weight / total,
+                scatter.as_ref(),
+            );
         }
         add_to_diagonal(&mut covariance, own * toward_neighbours * shrinkage);
         bands.matrices.push(covariance);

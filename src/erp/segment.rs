@@ -34,8 +34,16 @@ pub fn boundaries(space: &Space<'_>, average: &Waveform, count: usize) -> Vec<f6
     let times: Vec<f64> = sample_times(4 * signal.modes).collect();
     let in_time = signal.get(0) * cosines(signal.modes, times.iter().copied()).subcols(1, signal.modes).transpose();
     let mut total = 0.0;
-    let running: Vec<f64> = in_time.col_iter().map(|values| { total += values.norm_l2(); total }).collect();
-    let edge = |piece: usize| times[running.partition_point(|&sum| sum < total * piece as f64 / count as f64).min(times.len() - 1)];
+    let running: Vec<f64> = in_time
+        .col_iter()
+        .map(|values| {
+            total += values.norm_l2();
+            total
+        })
+        .collect();
+    let edge = |piece: usize| {
+        times[running.partition_point(|&sum| sum < total * piece as f64 / count as f64).min(times.len() - 1)]
+    };
     [f64::NEG_INFINITY].into_iter().chain((1..count).map(edge)).chain([f64::INFINITY]).collect()
 }
 
@@ -48,14 +56,22 @@ pub fn courses_within(average: &Waveform, times: &Range<f64>) -> Mat<f64> {
 /// The runs of pieces under which the trials are most probable, by dynamic programming.
 ///
 /// Each run is scored by how much better it explains the trials when free to move and scale.
-pub fn segment(space: &Space<'_>, average: &Waveform, trials: &Stack, weights: &[f64], runner: &Runner) -> Result<Vec<Segment>> {
+pub fn segment(
+    space: &Space<'_>,
+    average: &Waveform,
+    trials: &Stack,
+    weights: &[f64],
+    runner: &Runner,
+) -> Result<Vec<Segment>> {
     let (grid, middle) = (&space.grid, space.grid.middle());
     let edges = boundaries(space, average, PIECES);
     let patterns = average.patterns(trials.rank);
     let courses: Vec<Mat<f64>> = edges.windows(2).map(|edge| courses_within(average, &(edge[0]..edge[1]))).collect();
     let pieces_at = |delay: usize| {
         let mut pieces = trials.zeros_like(0);
-        courses.iter().for_each(|courses| pieces.append(&space.signals(patterns.as_ref(), courses.as_ref(), delay..delay + 1)));
+        courses
+            .iter()
+            .for_each(|courses| pieces.append(&space.signals(patterns.as_ref(), courses.as_ref(), delay..delay + 1)));
         pieces
     };
 
@@ -79,14 +95,22 @@ pub fn segment(space: &Space<'_>, average: &Waveform, trials: &Stack, weights: &
         let overlaps: Vec<f64> = products.iter().map(|p| block(&p[2])).collect();
         let (mut totals, mut evidence) = ([[0.0; JITTERS.len()]; SPREADS.len()], vec![0.0; grid.len()]);
         for (trial, weight) in chosen.iter().map(|&trial| weights[trial]).enumerate() {
-            let scores: Vec<f64> = products.iter().zip(&overlaps).map(|(p, overlap)| p[0].col_as_slice(trial)[run.clone()].iter().sum::<f64>() + overlap).collect();
+            let scores: Vec<f64> = products
+                .iter()
+                .zip(&overlaps)
+                .map(|(p, overlap)| p[0].col_as_slice(trial)[run.clone()].iter().sum::<f64>() + overlap)
+                .collect();
             let fixed = weight * (scores[middle] - 0.5 * energies[middle]);
             for (totals, spread) in totals.iter_mut().zip(SPREADS) {
                 for delay in 0..grid.len() {
-                    evidence[delay] = Amplitude::new(weight * scores[delay], weight * energies[delay], spread).log_evidence;
+                    evidence[delay] =
+                        Amplitude::new(weight * scores[delay], weight * energies[delay], spread).log_evidence;
                 }
                 let level = softmax(&mut evidence) - fixed;
-                totals.iter_mut().zip(&priors).for_each(|(total, prior)| *total += level + (dot(&evidence, prior) + 1e-300).ln());
+                totals
+                    .iter_mut()
+                    .zip(&priors)
+                    .for_each(|(total, prior)| *total += level + (dot(&evidence, prior) + 1e-300).ln());
             }
         }
         let best = argmax(totals.as_flattened().iter().copied());

@@ -40,8 +40,14 @@ impl Template {
             families.iter().for_each(|family| white.append(&frame.whiten_signals(family)));
             let filters = frame.precision.apply(&white);
             let gram = filters.flat().transpose() * white.flat();
-            let priors = components.iter().map(|c| (grid.log_normal(c.variability.jitter), c.variability.spread)).collect();
-            hypotheses.push(Hypothesis { filters, energies: (0..gram.nrows()).map(|n| gram[(n, n)]).collect(), gram, priors });
+            let priors =
+                components.iter().map(|c| (grid.log_normal(c.variability.jitter), c.variability.spread)).collect();
+            hypotheses.push(Hypothesis {
+                filters,
+                energies: (0..gram.nrows()).map(|n| gram[(n, n)]).collect(),
+                gram,
+                priors,
+            });
             conditions.push(families);
         }
         Ok(Self { frame, conditions, hypotheses })
@@ -89,9 +95,16 @@ impl Estimator for Template {
         Some(self.frame.basis.times())
     }
 
-    fn estimate(&self, chunk: Chunk<'_>, routes: &[Option<usize>], outputs: &mut [Vec<f64>], _: &Runner) -> Result<usize> {
+    fn estimate(
+        &self,
+        chunk: Chunk<'_>,
+        routes: &[Option<usize>],
+        outputs: &mut [Vec<f64>],
+        _: &Runner,
+    ) -> Result<usize> {
         let (white, energies) = self.frame.whiten_trials(chunk);
-        let scores: Vec<Mat<f64>> = self.hypotheses.iter().map(|h| h.filters.flat().transpose() * white.flat()).collect();
+        let scores: Vec<Mat<f64>> =
+            self.hypotheses.iter().map(|h| h.filters.flat().transpose() * white.flat()).collect();
         let mut all = Mat::zeros(scores.iter().map(Mat::nrows).sum(), chunk.count());
         let present = ((1.0 - ABSENT) / self.hypotheses.len() as f64).ln();
         let mut posterior = Posterior::default();
@@ -109,7 +122,8 @@ impl Estimator for Template {
             }
             odds.push(ABSENT.ln());
             softmax(&mut odds);
-            let weighted = loadings.iter().zip(&odds).flat_map(|(loadings, p)| loadings.iter().map(move |loading| p * loading));
+            let weighted =
+                loadings.iter().zip(&odds).flat_map(|(loadings, p)| loadings.iter().map(move |loading| p * loading));
             all.col_as_slice_mut(trial).iter_mut().zip(weighted).for_each(|(slot, loading)| *slot = loading);
         }
         self.frame.route(&self.conditions, all.as_ref(), routes, outputs);

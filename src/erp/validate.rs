@@ -21,13 +21,24 @@ pub struct Separation {
 }
 
 /// Fits the noise and the average on two thirds of the trials, and scores the other third.
-pub(super) fn cross_validate(conditions: &[Condition], background: &Stack, variances: &[f64], delay: &Delay, runner: &Runner) -> Result<Vec<Separation>> {
+pub(super) fn cross_validate(
+    conditions: &[Condition],
+    background: &Stack,
+    variances: &[f64],
+    delay: &Delay,
+    runner: &Runner,
+) -> Result<Vec<Separation>> {
     let folds = runner.map((0..FOLDS).collect(), |fold| {
         // In blocks, since neighbouring trials may overlap in time.
-        let held_out = |c: &Condition, trial: usize| c.trials.count() >= FOLDS && trial * FOLDS / c.trials.count() == fold;
+        let held_out =
+            |c: &Condition, trial: usize| c.trials.count() >= FOLDS && trial * FOLDS / c.trials.count() == fold;
         let subset = |c: &Condition, held: bool| {
             let indices = (0..c.trials.count()).filter(|&trial| held_out(c, trial) == held && c.weights[trial] > 0.0);
-            Condition { trials: c.trials.pick(indices.clone()), averaged: c.averaged, weights: indices.map(|trial| c.weights[trial]).collect() }
+            Condition {
+                trials: c.trials.pick(indices.clone()),
+                averaged: c.averaged,
+                weights: indices.map(|trial| c.weights[trial]).collect(),
+            }
         };
         let mut training: Vec<Condition> = conditions.iter().map(|c| subset(c, false)).collect();
         let noise = fit_noise(&mut training, background, variances, 2, runner)?;
@@ -37,13 +48,16 @@ pub(super) fn cross_validate(conditions: &[Condition], background: &Stack, varia
             if test.weights.is_empty() || mass == 0.0 {
                 return Ok(Vec::new());
             }
-            let signal = Waveform::fit(&space, dictionary(sum.modes), &noise.whiten(&sum), mass, runner)?.signals(&space, 0..1);
+            let signal =
+                Waveform::fit(&space, dictionary(sum.modes), &noise.whiten(&sum), mass, runner)?.signals(&space, 0..1);
             let filter = noise.precision.apply(&signal);
             let size = dot(filter.values(0), signal.values(0)).sqrt().max(f64::MIN_POSITIVE);
             let white = noise.whiten(&test.trials);
             // Only unusually loud trials are scaled down, so that one artifact cannot hide an ERP.
             let trust = |trial: usize| (2.0 * test.weights[trial] / test.averaged).min(1.0).sqrt();
-            Ok((0..white.count()).map(|trial| dot(filter.values(0), white.values(trial)) * trust(trial) / size).collect())
+            Ok((0..white.count())
+                .map(|trial| dot(filter.values(0), white.values(trial)) * trust(trial) / size)
+                .collect())
         };
         conditions.iter().zip(&training).map(score).collect::<Result<Vec<Vec<f64>>>>()
     })?;

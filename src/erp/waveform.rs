@@ -13,7 +13,8 @@ use super::latency::Grid;
 use super::noise::{Bands, Noise};
 use super::stack::Stack;
 use crate::linalg::{
-    add_product, add_scaled, add_to_diagonal, beside, column, eigen, gram, inner, inverse, multiply, resolvent, scale_columns, trace,
+    add_product, add_scaled, add_to_diagonal, beside, column, eigen, gram, inner, inverse, multiply, resolvent,
+    scale_columns, trace,
 };
 use crate::statistics::dot;
 use crate::{Result, Runner};
@@ -37,7 +38,8 @@ pub struct Space<'a> {
 impl<'a> Space<'a> {
     pub fn new(noise: &'a Noise, delay: &'a Delay, grid: Grid) -> Self {
         let modes = noise.temporal.nrows();
-        let delayed = grid.delays.iter().map(|&d| noise.temporal.transpose() * delay.matrix(d).subrows(1, modes)).collect();
+        let delayed =
+            grid.delays.iter().map(|&d| noise.temporal.transpose() * delay.matrix(d).subrows(1, modes)).collect();
         Self { noise, delay, grid, delayed }
     }
 
@@ -50,7 +52,12 @@ impl<'a> Space<'a> {
     }
 
     /// The whitened signal of `patterns · coursesᵀ` at each of the delays.
-    pub fn signals(&self, patterns: MatRef<'_, f64>, courses: MatRef<'_, f64>, delays: std::ops::Range<usize>) -> Stack {
+    pub fn signals(
+        &self,
+        patterns: MatRef<'_, f64>,
+        courses: MatRef<'_, f64>,
+        delays: std::ops::Range<usize>,
+    ) -> Stack {
         let mut signals = Stack::zeros(patterns.nrows(), self.undelayed().nrows(), delays.len());
         for (index, delayed) in self.delayed[delays].iter().enumerate() {
             multiply(signals.get_mut(index), patterns, (delayed * courses).transpose());
@@ -77,7 +84,8 @@ impl Evidence {
         used.iter().for_each(|&n| add_product(linear.as_mut(), 1.0, weighted.get(n), delayed[n].as_ref()));
         let quadratic = |band| {
             let modes = precision.modes(band, sums.modes);
-            let rows: Vec<_> = used.iter().flat_map(|&n| modes.clone().map(move |k| (delayed[n].row(k), masses[n].sqrt()))).collect();
+            let rows: Vec<_> =
+                used.iter().flat_map(|&n| modes.clone().map(move |k| (delayed[n].row(k), masses[n].sqrt()))).collect();
             gram(Mat::from_fn(size, rows.len(), |i, j| rows[j].0[i] * rows[j].1).as_ref(), 1.0)
         };
         Self { linear, quadratic: (0..precision.matrices.len()).map(quadratic).collect() }
@@ -132,7 +140,9 @@ impl Waveform {
 
         // Start from the leading directions of the average, once smoothed by a first guess at the prior.
         let matches = &scores * &white;
-        let guess = |j: usize| ((matches.col(j).squared_norm_l2() / (size * energies[j]) - 1.0).max(0.02) / (8.0 * energies[j])).sqrt();
+        let guess = |j: usize| {
+            ((matches.col(j).squared_norm_l2() / (size * energies[j]) - 1.0).max(0.02) / (8.0 * energies[j])).sqrt()
+        };
         let prior = gram(scale_columns(white.as_ref(), &(0..atoms.len()).map(guess).collect::<Vec<_>>()).as_ref(), 1.0);
         let (values, vectors) = eigen(prior.as_ref())?;
         let gains: Vec<f64> = values.iter().map(|v| (v.max(0.0) / (1.0 + v.max(0.0))).sqrt()).collect();
@@ -170,7 +180,11 @@ impl Waveform {
     }
 
     pub fn signals(&self, space: &Space<'_>, delays: std::ops::Range<usize>) -> Stack {
-        space.signals(self.patterns(space.noise.spatial.nrows()).as_ref(), (&self.shapes * self.weights()).as_ref(), delays)
+        space.signals(
+            self.patterns(space.noise.spatial.nrows()).as_ref(),
+            (&self.shapes * self.weights()).as_ref(),
+            delays,
+        )
     }
 
     /// Gives faded atoms another chance, since realigned trials may show what the average blurred.
@@ -238,10 +252,21 @@ impl Term {
         }
         self.weighted_course = per_band(&evidence.quadratic, self.course.as_ref());
         let own = self.weighted_course.transpose() * &self.course;
-        Ok(evidence.quadratic.iter().enumerate().map(|(b, q)| own[(b, 0)] + inner(q.as_ref(), covariance.as_ref()).max(0.0)).collect())
+        Ok(evidence
+            .quadratic
+            .iter()
+            .enumerate()
+            .map(|(b, q)| own[(b, 0)] + inner(q.as_ref(), covariance.as_ref()).max(0.0))
+            .collect())
     }
 
-    fn update_pattern(&mut self, precision: &Bands, evidence: &Evidence, course_energy: &[f64], others: &[Term]) -> Result<()> {
+    fn update_pattern(
+        &mut self,
+        precision: &Bands,
+        evidence: &Evidence,
+        course_energy: &[f64],
+        others: &[Term],
+    ) -> Result<()> {
         let mut linear = &evidence.linear * &self.course;
         for other in others {
             let overlap = other.weighted_course.transpose() * &self.course;

@@ -36,7 +36,11 @@ struct Spectrum {
 
 impl Spectrum {
     fn gain(&self, condition: usize, boost: f64) -> f64 {
-        self.ratios.iter().zip(&self.shares[condition]).map(|(ratio, share)| share * boost * ratio / (1.0 + boost * ratio)).sum()
+        self.ratios
+            .iter()
+            .zip(&self.shares[condition])
+            .map(|(ratio, share)| share * boost * ratio / (1.0 + boost * ratio))
+            .sum()
     }
 }
 
@@ -65,17 +69,21 @@ impl Wiener {
         }
 
         let share = (model.conditions.len() as f64).sqrt().recip();
-        let factor = Mat::from_fn(white.count(), columns.len(), |signal, j| share * f64::from(columns[j].1.contains(&signal)));
+        let factor =
+            Mat::from_fn(white.count(), columns.len(), |signal, j| share * f64::from(columns[j].1.contains(&signal)));
         let filters = frame.precision.apply(&white);
-        let (ratios, axes) = eigen((factor.transpose() * (filters.flat().transpose() * white.flat()) * &factor).as_ref())?;
+        let (ratios, axes) =
+            eigen((factor.transpose() * (filters.flat().transpose() * white.flat()) * &factor).as_ref())?;
         let kept = ratios.iter().take_while(|&&ratio| ratio > 1e-6f64.max(1e-13 * ratios[0])).count();
         let axes = axes.subcols(0, kept);
 
         // Gains are measured in the channels, each in its own units.
         let weights = frame.subspace.channel_weights();
-        let plain = plain.mixed(Mat::from_fn(weights.len(), weights.len(), |i, j| f64::from(i == j) * weights[i]).as_ref());
+        let plain =
+            plain.mixed(Mat::from_fn(weights.len(), weights.len(), |i, j| f64::from(i == j) * weights[i]).as_ref());
         let overlap = plain.flat().transpose() * plain.flat();
-        let (through, mut shares, mut truths) = (axes.transpose() * factor.transpose() * &overlap * &factor, Vec::new(), Vec::new());
+        let (through, mut shares, mut truths) =
+            (axes.transpose() * factor.transpose() * &overlap * &factor, Vec::new(), Vec::new());
         for condition in 0..conditions.len() {
             let own: Vec<f64> = columns.iter().map(|column| f64::from(column.0 == condition)).collect();
             let own_factor = scale_columns(factor.as_ref(), &own);
@@ -83,7 +91,11 @@ impl Wiener {
             let energy = inner(own_factor.as_ref(), moved.as_ref()).max(f64::MIN_POSITIVE);
             let restored = scale_rows(own_factor.as_ref(), &retained.iter().map(|r| 1.0 / r).collect::<Vec<_>>());
             truths.push((inner(restored.as_ref(), moved.as_ref()), energy));
-            shares.push((0..kept).map(|d| (0..own.len()).map(|j| own[j] * through[(d, j)] * axes[(j, d)]).sum::<f64>() / energy).collect());
+            shares.push(
+                (0..kept)
+                    .map(|d| (0..own.len()).map(|j| own[j] * through[(d, j)] * axes[(j, d)]).sum::<f64>() / energy)
+                    .collect(),
+            );
         }
         let spectrum = Spectrum { factor: &factor * axes, ratios: ratios[..kept].to_vec(), shares };
 
@@ -98,7 +110,9 @@ impl Wiener {
             scale = total(&|c| truths[c].0) / total(&|c| truths[c].1) / overall(boost).max(0.1);
         }
         let passes: Vec<f64> = spectrum.ratios.iter().map(|ratio| scale * boost / (1.0 + boost * ratio)).collect();
-        let gain = |c: usize| if truths[c].0 > 0.0 { scale * spectrum.gain(c, boost) * truths[c].1 / truths[c].0 } else { 0.0 };
+        let gain = |c: usize| {
+            if truths[c].0 > 0.0 { scale * spectrum.gain(c, boost) * truths[c].1 / truths[c].0 } else { 0.0 }
+        };
         Ok(Self {
             filters: frame.on_channels(&filters.combine(spectrum.factor.as_ref())),
             loadings: scale_columns(spectrum.factor.as_ref(), &passes),
@@ -118,7 +132,13 @@ impl Estimator for Wiener {
         Some(self.frame.basis.times())
     }
 
-    fn estimate(&self, chunk: Chunk<'_>, routes: &[Option<usize>], outputs: &mut [Vec<f64>], _: &Runner) -> Result<usize> {
+    fn estimate(
+        &self,
+        chunk: Chunk<'_>,
+        routes: &[Option<usize>],
+        outputs: &mut [Vec<f64>],
+        _: &Runner,
+    ) -> Result<usize> {
         let scores = self.filters.flat().transpose() * self.frame.basis.analyse(chunk).flat();
         self.frame.route(&self.conditions, (&self.loadings * scores).as_ref(), routes, outputs);
         Ok(0)

@@ -10,8 +10,8 @@ use super::lanes::{
     Aligned, Complexes, LANES, add_conjugate_product, add_product, complexes, complexes_mut, difference, kernel,
     scaled, width, zero,
 };
-use crate::error::ensure;
 use crate::Result;
+use crate::error::ensure;
 
 /// [`LANES`] complex vectors.
 #[derive(Clone)]

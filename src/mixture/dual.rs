@@ -106,9 +106,12 @@ impl Block for Dual {
         };
         let mut covariances = None;
         for frame in 0..self.slots.len() {
-            let shared = std::array::from_fn(|lane| self.place(frame, lane).filter(|&place| !filter.assign_if_owned(fits, place)));
+            let shared = std::array::from_fn(|lane| {
+                self.place(frame, lane).filter(|&place| !filter.assign_if_owned(fits, place))
+            });
             if shared.iter().any(Option::is_some) {
-                let covariances = covariances.get_or_insert_with(|| (0..events.count()).map(covariance).collect::<Vec<_>>());
+                let covariances =
+                    covariances.get_or_insert_with(|| (0..events.count()).map(covariance).collect::<Vec<_>>());
                 filter.divide(covariances, fits, shared);
             }
         }

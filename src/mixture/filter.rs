@@ -45,7 +45,8 @@ impl<'a> Filter<'a> {
     /// Divides the slot in each lane among the events, whose `R` are in `covariances`.
     pub fn divide(&mut self, covariances: &[HermitianBatch], fits: &[Fit], places: [Option<Place>; LANES]) {
         let (channels, slots) = (self.spectrum.channels(), self.spectrum.slots);
-        let powers = |fit: &Fit| places.map(|place| place.map_or(1.0, |p| fit.posterior[p.position] * fit.forms[p.position]));
+        let powers =
+            |fit: &Fit| places.map(|place| place.map_or(1.0, |p| fit.posterior[p.position] * fit.forms[p.position]));
         let occupied = || places.iter().enumerate().filter_map(|(lane, place)| Some((lane, place.as_ref()?.slot)));
 
         self.sum.entries.clear();

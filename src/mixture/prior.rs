@@ -71,7 +71,12 @@ impl MixturePrior {
     /// Learns a prior for each recording, to be raised to the weight beside it.
     ///
     /// Every shape is shrunk toward the covariance of the recordings as a whole.
-    pub fn learn(recordings: &[(Recording<'_>, f64)], settings: Settings, shrinkage: f64, runner: &Runner) -> Result<Self> {
+    pub fn learn(
+        recordings: &[(Recording<'_>, f64)],
+        settings: Settings,
+        shrinkage: f64,
+        runner: &Runner,
+    ) -> Result<Self> {
         let stft = Stft::new(settings.frame, settings.hop)?;
         ensure!(
             (1..=stft.bins()).contains(&settings.bins) && settings.own <= settings.bins,
@@ -98,7 +103,9 @@ impl MixturePrior {
             if let Recording::Locked(all) = recording {
                 trials.retain(|(_, power)| *power < OUTLIER);
                 let mut average = Mat::zeros(all.times(), all.channels());
-                trials.iter().for_each(|(trial, _)| add_scaled(average.as_mut(), 1.0 / trials.len() as f64, trial.as_ref()));
+                trials
+                    .iter()
+                    .for_each(|(trial, _)| add_scaled(average.as_mut(), 1.0 / trials.len() as f64, trial.as_ref()));
                 let step = (trials.len() * stft.frames(all.times())).div_ceil(MOST_FRAMES).max(1);
                 residuals.extend(trials.iter().step_by(step).map(|(trial, _)| trial - &average));
                 trials = vec![(average, 1.0)];
@@ -120,7 +127,8 @@ impl MixturePrior {
         for ((recording, weight), signals) in recordings.iter().zip(&signals) {
             let signals = if matches!(recording, Recording::Residuals) { &residuals } else { signals };
             ensure!(!signals.is_empty(), "a recording given for an event is flat throughout");
-            let spectra: Vec<Spectrum> = signals.iter().map(|x| analyse(&stft, settings.bins, &subspace, x.as_ref())).collect();
+            let spectra: Vec<Spectrum> =
+                signals.iter().map(|x| analyse(&stft, settings.bins, &subspace, x.as_ref())).collect();
             events.push(runner.map(groups(settings.bins, settings.own).collect(), |bins| {
                 Wishart::learn(&pooled(&spectra, settings.bins, bins), shrinkage, *weight, runner)
             })?);
@@ -136,7 +144,8 @@ impl MixturePrior {
         arrays.put_matrix("mixture/mixing", self.mixing.as_ref());
         let (events, groups, rank) = (self.events.len(), self.events[0].len(), self.mixing.ncols());
         let all = || self.events.iter().flatten();
-        let entries = all().flat_map(|prior| prior.shape.row_iter().flat_map(|row| row.iter().flat_map(|z| [z.re, z.im])));
+        let entries =
+            all().flat_map(|prior| prior.shape.row_iter().flat_map(|row| row.iter().flat_map(|z| [z.re, z.im])));
         arrays.put("mixture/shape", &[events, groups, rank, rank, 2], entries.collect());
         arrays.put("mixture/freedom", &[events, groups], all().map(|prior| prior.freedom).collect());
         arrays.put("mixture/weight", &[events], self.events.iter().map(|groups| groups[0].weight).collect());
@@ -165,7 +174,8 @@ impl MixturePrior {
         intact(freedoms.iter().all(|&q| q > rank as f64 + 1.0), "mixture/freedom")?;
         let prior = |event: usize, group: usize| {
             let entries = &entries[(event * groups + group) * 2 * rank * rank..];
-            let shape = Mat::from_fn(rank, rank, |i, j| c64::new(entries[2 * (i * rank + j)], entries[2 * (i * rank + j) + 1]));
+            let shape =
+                Mat::from_fn(rank, rank, |i, j| c64::new(entries[2 * (i * rank + j)], entries[2 * (i * rank + j) + 1]));
             Wishart { shape, freedom: freedoms[event * groups + group], weight: weights[event] }
         };
         let events = (0..events).map(|event| (0..groups).map(|group| prior(event, group)).collect()).collect();
@@ -180,7 +190,9 @@ fn pooled(spectra: &[Spectrum], total: usize, bins: std::ops::Range<usize>) -> S
     for channel in 0..channels {
         for spectrum in spectra {
             let frames = spectrum.slots / total;
-            values.extend_from_slice(&spectrum.values[channel * spectrum.slots..][bins.start * frames..bins.end * frames]);
+            values.extend_from_slice(
+                &spectrum.values[channel * spectrum.slots..][bins.start * frames..bins.end * frames],
+            );
         }
     }
     Spectrum { slots: values.len() / channels, values }

@@ -50,8 +50,10 @@ impl Separator {
         let rotation = Mat::from_fn(rotation.nrows(), rank, |i, j| c64::from(rotation[(i, j)]));
         // The marginal of an inverse Wishart loses a degree of freedom with each dimension.
         let lost = (rotation.nrows() - rank) as f64;
-        let restrict = |p: &Wishart| Wishart { shape: rotation.adjoint() * &p.shape * &rotation, freedom: p.freedom - lost, ..*p };
-        let mut priors: Vec<Vec<Wishart>> = prior.events.iter().map(|groups| groups.iter().map(restrict).collect()).collect();
+        let restrict =
+            |p: &Wishart| Wishart { shape: rotation.adjoint() * &p.shape * &rotation, freedom: p.freedom - lost, ..*p };
+        let mut priors: Vec<Vec<Wishart>> =
+            prior.events.iter().map(|groups| groups.iter().map(restrict).collect()).collect();
         for extra in 1..=settings.extra {
             // Distinct starts, or the events would stay identical. They favour different principal axes.
             let power = |l: usize| 1.0 + 0.5 * (PI * extra as f64 * (l as f64 + 0.5) / rank as f64).cos();
@@ -68,7 +70,12 @@ impl Separator {
     }
 
     /// Runs the EM on each trial of the chunk, or on all of them joined, and hands it to `then`.
-    fn fit(&self, chunk: Chunk<'_>, runner: &Runner, mut then: impl FnMut(usize, &Em<'_>, &Spectrum) -> Result<()>) -> Result<()> {
+    fn fit(
+        &self,
+        chunk: Chunk<'_>,
+        runner: &Runner,
+        mut then: impl FnMut(usize, &Em<'_>, &Spectrum) -> Result<()>,
+    ) -> Result<()> {
         let joined = if self.concatenate { chunk.count() } else { 1 };
         let times = joined * chunk.times;
         ensure!(
@@ -80,7 +87,8 @@ impl Separator {
         let mut signal = Mat::zeros(times, chunk.channels);
         for (index, trials) in chunk.data.chunks(joined * chunk.size()).enumerate() {
             for (row, series) in trials.chunks(chunk.times).enumerate() {
-                let place = &mut signal.col_as_slice_mut(row % chunk.channels)[row / chunk.channels * chunk.times..][..chunk.times];
+                let place = &mut signal.col_as_slice_mut(row % chunk.channels)[row / chunk.channels * chunk.times..]
+                    [..chunk.times];
                 place.copy_from_slice(series);
                 centre(place);
             }
@@ -96,7 +104,8 @@ impl Separator {
         self.fit(chunk, runner, |_, em, spectrum| {
             let shape = (self.events.count(), self.events.bins, spectrum.slots / self.events.bins);
             inspections.push(Inspection {
-                posterior: ndarray::Array3::from_shape_vec(shape, em.posterior(spectrum.slots)).expect("a mask for each event"),
+                posterior: ndarray::Array3::from_shape_vec(shape, em.posterior(spectrum.slots))
+                    .expect("a mask for each event"),
                 objective: em.objective.clone(),
                 proportions: em.proportions.clone(),
                 converged: em.converged,
@@ -120,7 +129,13 @@ impl Estimator for Separator {
         if self.concatenate { usize::MAX } else { (30_000 / size).clamp(1, 4) }
     }
 
-    fn estimate(&self, chunk: Chunk<'_>, routes: &[Option<usize>], outputs: &mut [Vec<f64>], runner: &Runner) -> Result<usize> {
+    fn estimate(
+        &self,
+        chunk: Chunk<'_>,
+        routes: &[Option<usize>],
+        outputs: &mut [Vec<f64>],
+        runner: &Runner,
+    ) -> Result<usize> {
         let joined = if self.concatenate { chunk.count() } else { 1 };
         let mut coordinates = Mat::zeros(joined * chunk.times, self.subspace.rank());
         let (mut scratch, mut unconverged) = (self.stft.scratch(), 0);
@@ -138,7 +153,12 @@ impl Estimator for Separator {
                 }
                 for (trial, out) in output.chunks_mut(chunk.size()).skip(index * joined).take(joined).enumerate() {
                     let out = MatMut::from_column_major_slice_mut(out, chunk.times, chunk.channels);
-                    add_product(out, 1.0, coordinates.subrows(trial * chunk.times, chunk.times), self.subspace.mixing.transpose());
+                    add_product(
+                        out,
+                        1.0,
+                        coordinates.subrows(trial * chunk.times, chunk.times),
+                        self.subspace.mixing.transpose(),
+                    );
                 }
             }
             Ok(())

@@ -72,7 +72,11 @@ impl Wishart {
 
     /// An entry of the prior's mode, where the EM starts whatever the weight.
     pub(super) fn mode(&self, i: usize, j: usize) -> c64 {
-        if self.weight > 0.0 { self.scatter(i, j) / self.count() } else { self.shape[(i, j)] * (self.freedom / self.excess()) }
+        if self.weight > 0.0 {
+            self.scatter(i, j) / self.count()
+        } else {
+            self.shape[(i, j)] * (self.freedom / self.excess())
+        }
     }
 
     fn excess(&self) -> f64 {
@@ -132,13 +136,17 @@ impl Events {
     pub(super) fn batched(&self) -> &[Vec<Batched>] {
         let batch = |first: usize, groups: &[Wishart]| {
             let mut scatter = HermitianBatch::zeros(self.channels());
-            (0..LANES).for_each(|lane| scatter.fill(lane, |i, j| groups[(first + lane).min(self.own - 1)].scatter(i, j)));
+            (0..LANES)
+                .for_each(|lane| scatter.fill(lane, |i, j| groups[(first + lane).min(self.own - 1)].scatter(i, j)));
             let mut factor = scatter.clone();
             factor.factor();
             Batched { scatter, log_determinants: std::array::from_fn(|lane| factor.log_determinant(lane)), factor }
         };
         self.batched.get_or_init(|| {
-            (0..self.own).step_by(LANES).map(|first| self.priors.iter().map(|groups| batch(first, groups)).collect()).collect()
+            (0..self.own)
+                .step_by(LANES)
+                .map(|first| self.priors.iter().map(|groups| batch(first, groups)).collect())
+                .collect()
         })
     }
 }

@@ -1,0 +1,52 @@
+//! Between NumPy's arrays and the core's types.
+
+use std::collections::BTreeMap;
+
+use faer::Mat;
+use ndarray::Array2;
+use numpy::{IntoPyArray, PyArray2, PyArrayDyn, PyReadonlyArray3, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::metrics::Polarity;
+use crate::{Arrays, Trials};
+
+/// A `(trials, channels, times)` array and the rows in use.
+#[derive(FromPyObject)]
+pub struct Input<'py>(PyReadonlyArray3<'py, f64>, Vec<usize>);
+
+impl Input<'_> {
+    pub fn trials(&self) -> PyResult<Trials<'_>> {
+        let values = self.0.as_slice().ok().filter(|_| self.0.is_c_contiguous());
+        let values = values.ok_or_else(|| PyValueError::new_err("the array must be aligned and in C order"))?;
+        Ok(Trials::new(values, self.0.shape()[1], self.0.shape()[2], &self.1)?)
+    }
+}
+
+pub fn all_trials<'a>(inputs: &'a [Input<'_>]) -> PyResult<Vec<Trials<'a>>> {
+    inputs.iter().map(Input::trials).collect()
+}
+
+pub type Named<'py> = BTreeMap<String, Bound<'py, PyArrayDyn<f64>>>;
+
+pub fn from_named(arrays: BTreeMap<String, PyReadonlyArrayDyn<'_, f64>>) -> Arrays {
+    Arrays(arrays.into_iter().map(|(name, array)| (name, array.as_array().to_owned())).collect())
+}
+
+pub fn to_named(py: Python<'_>, write: impl FnOnce(&mut Arrays)) -> Named<'_> {
+    let mut arrays = Arrays::default();
+    write(&mut arrays);
+    arrays.0.into_iter().map(|(name, array)| (name, array.into_pyarray(py))).collect()
+}
+
+pub fn matrix<'py>(py: Python<'py>, matrix: &Mat<f64>) -> Bound<'py, PyArray2<f64>> {
+    Array2::from_shape_fn(matrix.shape(), |at| matrix[at]).into_pyarray(py)
+}
+
+pub fn table<const N: usize>(py: Python<'_>, rows: Vec<[f64; N]>) -> Bound<'_, PyArray2<f64>> {
+    Array2::from_shape_fn((rows.len(), N), |(i, j)| rows[i][j]).into_pyarray(py)
+}
+
+pub fn polarity(sign: Option<f64>) -> Polarity {
+    sign.map_or(Polarity::Absolute, |sign| if sign > 0.0 { Polarity::Positive } else { Polarity::Negative })
+}
