@@ -86,7 +86,7 @@ impl Model {
         })
     }
 
-    /// `peak` is the window, the candidate channels and the sign. Returns the table and the channel.
+    /// `peak` is the window, the candidate channels and the sign. Returns the table, and the peak's channel and value.
     fn measure<'py>(
         &self,
         py: Python<'py>,
@@ -94,16 +94,16 @@ impl Model {
         channels: Vec<usize>,
         peak: ((f64, f64), Vec<usize>, Option<f64>),
         job: Job,
-    ) -> PyResult<(Bound<'py, PyArray2<f64>>, usize)> {
+    ) -> PyResult<(Bound<'py, PyArray2<f64>>, usize, f64)> {
         let (trials, ((start, end), candidates, sign)) = (data.trials()?, peak);
-        let (rows, channel) = job.run(py, |runner| {
+        let (rows, peak) = job.run(py, |runner| {
             let meter = Meter::new(self.erp()?, &channels, start..=end, &candidates, sign)?;
             let rows = self
                 .cleaner(&channels)?
                 .map(trials, Some(meter.times()), None, runner, |chunk| Ok(meter.measure(chunk)))?;
-            Ok((rows, meter.peak.channel))
+            Ok((rows, meter.peak))
         })?;
-        Ok((table(py, rows), channel))
+        Ok((table(py, rows), peak.channel, peak.value))
     }
 
     fn inspect<'py>(

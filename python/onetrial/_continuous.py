@@ -1,0 +1,80 @@
+"""Artifact removal from a continuous recording, in blocks whose seams do not show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._jobs import Progress
+from ._pairing import Pairing, match_channels
+from ._parts import extract, warn_unconverged
+from ._prior import Prior
+from ._signals import Channels, Continuous, Trials
+from ._types import Array, Data, Verbose
+
+#: In seconds: a block, and how far around it each artifact's removal looks.
+_BLOCK, _MARGIN = 60.0, 6.0
+#: How many of the mixture's windows are filtered at once.
+_BATCH = 64
+
+
+def remove_artifacts(recording: Continuous, prior: Prior, n_jobs: int | None, verbose: Verbose) -> Data:
+    channels, rows = match_channels(prior, recording.channels, recording.sfreq)
+    spans = recording.spans()
+    total = sum(round((stop - start) / prior.sfreq) for start, stop in spans)
+    with Progress("Cleaning", total, "s", n_jobs, verbose) as progress:
+        cleaner = _Cleaner(recording, prior, channels, rows, n_jobs)
+        result = recording.copy()
+        for start, stop in spans:
+            blocks = cleaner.crossfaded(start, stop) if prior.method == "mixture" else cleaner.padded(start, stop)
+            for first, values in blocks:
+                result[rows, first : first + values.shape[1]] = values
+                progress.advance(round(values.shape[1] / prior.sfreq))
+    warn_unconverged(cleaner.unconverged)
+    return result
+
+
+class _Cleaner:
+    """Yields the first sample and the cleaned values of each block of a span."""
+
+    def __init__(self, recording: Continuous, prior: Prior, channels: list[int], rows: list[int], n_jobs: int | None) -> None:
+        self.recording, self.prior, self.channels, self.rows = recording, prior, channels, rows
+        self.progress, self.unconverged, self.checked = Progress(n_jobs=n_jobs), 0, False
+
+    def artifacts(self, windows: Array) -> Array:
+        trials = Trials(windows, Channels.unnamed(len(self.rows)), windows.shape)
+        rows = list(range(len(self.rows)))
+        pairing = Pairing.at(trials, self.prior, self.channels, rows, self.progress, warns=not self.checked)
+        self.checked, part = True, np.empty_like(windows)
+        self.unconverged += extract(pairing, [self.prior.artifacts], [part], self.progress)
+        return part
+
+    def padded(self, start: int, stop: int) -> Iterator[tuple[int, Array]]:
+        """The remover's memory is short, so a block with margins gives what the whole span would."""
+        factors = [int(self.prior._arrays[f"artifact/{i}/settings"][1]) for i in range(len(self.prior.artifacts))]
+        # Every block must be decimated on the same grid.
+        grid = int(np.lcm.reduce(factors))
+        block, margin = (grid * -int(-s * self.prior.sfreq // grid) for s in (_BLOCK, _MARGIN * len(factors)))
+        for first in range(start, stop, block):
+            low, high = max(first - margin, start), min(first + block + margin, stop)
+            values = self.recording.read(self.rows, low, high, "the data")
+            values -= self.artifacts(values[np.newaxis])[0]
+            yield first, values[:, first - low : first - low + block]
+
+    def crossfaded(self, start: int, stop: int) -> Iterator[tuple[int, Array]]:
+        """The mixture fits each trial as a whole, so windows of a trial's length are faded into each other."""
+        length = min(self.prior._header.n_times, stop - start)
+        if length < self.prior._arrays["mixture/settings"][0]:
+            return
+        starts = np.array([*range(start, stop - length, length // 2), stop - length])
+        fade = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+        block = _BATCH * (length // 2)
+        for first in range(start, stop, block):
+            touching = starts[(starts + length > first) & (starts < first + block)]
+            values = self.recording.read(self.rows, touching[0], touching[-1] + length, "the data")
+            places = [slice(at, at + length) for at in touching - touching[0]]
+            total, weight = np.zeros_like(values), np.zeros(values.shape[1])
+            for place, part in zip(places, self.artifacts(np.stack([values[:, p] for p in places])), strict=True):
+                # The mixture cannot see a window's level. An artifact rests at zero for most of it.
+                total[:, place] += fade * (part - np.median(part, axis=1, keepdims=True))
+                weight[place] += fade
+            yield first, (values - total / weight)[:, first - touching[0] : first - touching[0] + block]

@@ -1,0 +1,98 @@
+"""Trials checked against a prior, and sorted by which of its channels they have."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _material
+from ._header import ARTIFACTS_ONLY
+from ._jobs import Progress
+from ._messages import listing, warn
+from ._prior import Prior
+from ._signals import Channels, Trials
+from ._types import Array
+
+
+def match_channels(prior: Prior, channels: Channels, sfreq: float | None) -> tuple[list[int], list[int]]:
+    """The prior's channels that the data have, and their rows in the data."""
+    layout = prior._header.layout
+    _material.check_rate(sfreq, prior.sfreq, "the data", "the prior")
+    present, rows = layout.match(channels)
+    if layout.types and channels.types and channels.names:
+        unknown = [row for row in channels.brain if channels.types[row] in layout.types and row not in channels.bad]
+        if unknown := [channels.names[row] for row in sorted(set(unknown) - set(rows))]:
+            warn(
+                f"the prior does not model the channels {listing(unknown)}, so they come back as they went in. "
+                "Drop them, mark them as bad, or fit a prior that has them"
+            )
+    return present, rows
+
+
+def require_response(prior: Prior) -> None:
+    if prior.method == ARTIFACTS_ONLY:
+        raise ValueError(
+            "this prior knows artifacts but no ERP. Use remove_artifacts, or "
+            'fit_prior(calibration, artifacts={"blink": "auto"}) to learn both'
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Pairing:
+    trials: Trials
+    prior: Prior
+    #: The prior's channels that the data have, and their rows in the data.
+    channels: list[int]
+    rows: list[int]
+    #: Both are `(trials, channels)`. A flat channel is missing, not a signal of zero.
+    variances: Array
+    flat: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, trials: Trials, prior: Prior, progress: Progress, remedy: str | None, any_length: bool = False) -> Self:
+        """`remedy` is the call to use on the calibration's own trials, if they are unsafe for this one."""
+        header = prior._header
+        channels, rows = match_channels(prior, trials.channels, trials.sfreq)
+        if not any_length:
+            _material.check_axis(trials, header.tmin, header.n_times, header.sfreq, "the data", "the prior")
+        pairing = cls.at(trials, prior, channels, rows, progress, warns=True)
+        if remedy is not None:
+            prior._guards.check_unseen(channels, pairing.variances, remedy)
+        return pairing
+
+    @classmethod
+    def at(cls, trials: Trials, prior: Prior, channels: list[int], rows: list[int], progress: Progress, warns: bool) -> Self:
+        """For channels that are already matched."""
+        guards, variances = prior._guards, trials.variances(rows, progress=progress)
+        sizes = guards.sizes[channels]
+        relative = variances / np.where(sizes > 0, sizes**2, np.inf)
+        flat = (relative <= 1e-20 * relative.max(axis=1, keepdims=True)) & (sizes > 0)
+        if warns:
+            guards.check_unit(channels, variances)
+            guards.check_woken(channels, variances)
+            live = np.flatnonzero(~flat.all(axis=0)).tolist()
+            guards.check_reference([channels[i] for i in live], trials.values, [rows[i] for i in live])
+        return cls(trials, prior, channels, rows, variances, flat)
+
+    def groups(self, together: bool = False, keep: Sequence[int] = ()) -> Iterator[tuple[Any, list[int], list[int]]]:
+        """For each set of live channels: the trials that have it, the channels and their rows.
+
+        The first group is the commonest, and its trials are all of them, so that nothing large is
+        copied; later groups overwrite it. Channels in `keep` count as live.
+        """
+        if not self.flat.any():
+            yield slice(None), self.channels, self.rows
+            return
+        live = ~self.flat
+        live[:, [self.channels.index(channel) for channel in keep]] = True
+        blank = (self.flat | (self.prior._guards.sizes[self.channels] == 0)).all(axis=1)
+        live[blank] = True
+        if together:
+            live[:] = live[~blank].any(axis=0) if not blank.all() else True
+        patterns, which, counts = np.unique(live, axis=0, return_inverse=True, return_counts=True)
+        for rank, pattern in enumerate(np.argsort(-counts, kind="stable")):
+            positions = np.flatnonzero(patterns[pattern])
+            trials = np.flatnonzero(which.ravel() == pattern) if rank else slice(None)
+            yield trials, [self.channels[i] for i in positions], [self.rows[i] for i in positions]
