@@ -7,7 +7,7 @@
 import importlib
 from types import ModuleType
 
-from . import metrics
+from . import baselines, evaluation, group, metrics, simulate, viz
 from ._apply import enhance, remove_artifacts, separate
 from ._blinks import fit_blinks
 from ._core import VERSION as __version__
@@ -28,11 +28,14 @@ __all__ = [
     "Prior",
     "__version__",
     "amplitude_deviation",
+    "baselines",
     "cross_enhance",
     "cross_measure",
     "enhance",
+    "evaluation",
     "fit_blinks",
     "fit_prior",
+    "group",
     "inspect_mixture",
     "latency_deviation",
     "measure",
@@ -41,6 +44,8 @@ __all__ = [
     "remove_artifacts",
     "rmse",
     "separate",
+    "simulate",
+    "viz",
 ]
 
 

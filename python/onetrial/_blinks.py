@@ -64,7 +64,11 @@ def fit_blinks(
 
 
 def find(
-    recordings: Mapping[str, Recording], rows: Mapping[str, Sequence[int]], channel: Any, sfreq: float, progress: Progress
+    recordings: Mapping[str, Recording],
+    rows: Mapping[str, Sequence[int]],
+    channel: Any,
+    sfreq: float,
+    progress: Progress,
 ) -> Stretches:
     """A stretch around each blink in the recordings."""
     found, searched = [], []

@@ -36,7 +36,9 @@ def remove_artifacts(recording: Continuous, prior: Prior, n_jobs: int | None, ve
 class _Cleaner:
     """Yields the first sample and the cleaned values of each block of a span."""
 
-    def __init__(self, recording: Continuous, prior: Prior, channels: list[int], rows: list[int], n_jobs: int | None) -> None:
+    def __init__(
+        self, recording: Continuous, prior: Prior, channels: list[int], rows: list[int], n_jobs: int | None
+    ) -> None:
         self.recording, self.prior, self.channels, self.rows = recording, prior, channels, rows
         self.progress, self.unconverged, self.checked = Progress(n_jobs=n_jobs), 0, False
 

@@ -67,12 +67,12 @@ def cross_measure(
     """
     session = _Session(epochs, cv, fit_options)
     values = {name: np.empty((len(trials), len(COLUMNS))) for name, trials in session.sets.items()}
+    rows: dict[Any, int] = {}
     sign: Any = polarity
     for name, test, pairing, progress in session.folds():
-        values[name][test], row, sign = measure_pairing(pairing, window, channel, sign, progress)
-        channel = pairing.trials.channels.label(row)
-    assert channel is not None
-    return session.like_input({name: Measures(values[name], t.index(), channel) for name, t in session.sets.items()})
+        values[name][test], rows[name], sign = measure_pairing(pairing, window, channel, sign, progress)
+        channel = pairing.trials.channels.label(rows[name])
+    return session.like_input({name: Measures(values[name], t, rows[name]) for name, t in session.sets.items()})
 
 
 class _Session:
@@ -109,14 +109,18 @@ class _Session:
         said: set[str] = set()
         with Progress("Cross-fitting", count, "fold", n_jobs, self.fit_options.get("verbose")) as bar:
             for fold in range(count):
-                chosen = {label: (n, np.intersect1d(i, self.splits[n][fold][0])) for label, (n, i) in self.members.items()}
+                chosen = {
+                    label: (n, np.intersect1d(i, self.splits[n][fold][0])) for label, (n, i) in self.members.items()
+                }
                 training = {label: self.sets[name].pick(index) for label, (name, index) in chosen.items() if len(index)}
                 progress = Progress(n_jobs=n_jobs)
                 with once(said):
                     prior = _fit.learn(training, **{**self.fit_options, "verbose": False})
                     _fit.warn_if_weak(prior)
                     tests = {name: splits[fold][1] for name, splits in self.splits.items()}
-                    pairings = {n: Pairing.of(self.sets[n].pick(test), prior, progress, None) for n, test in tests.items()}
+                    pairings = {
+                        n: Pairing.of(self.sets[n].pick(test), prior, progress, None) for n, test in tests.items()
+                    }
                 for name, pairing in pairings.items():
                     yield name, tests[name], pairing, progress
                 bar.advance()
@@ -126,12 +130,16 @@ def _split(cv: Any, count: int, labels: Index) -> list[tuple[Index, Index]]:
     everything = np.arange(count)
     if isinstance(cv, numbers.Number | str) or cv is None:
         if _checks.count(cv, "cv", 2) > count:
-            raise ValueError(f"cv={cv} needs at least as many trials, but there are {count}. Lower cv, or give more trials")
+            raise ValueError(
+                f"cv={cv} needs at least as many trials, but there are {count}. Lower cv, or give more trials"
+            )
         return [(np.setdiff1d(everything, test), test) for test in np.array_split(everything, cv)]
     pairs = cv.split(everything[:, None], labels) if hasattr(cv, "split") else cv
     splits = [(everything[train], everything[test]) for train, test in pairs]
     tested = np.sort(np.concatenate([everything[:0], *(test for _, test in splits)]))
     sound = all(len(train) and len(test) and not np.intersect1d(train, test).size for train, test in splits)
     if not sound or not np.array_equal(tested, everything):
-        raise ValueError("cv must test every trial once, and never train on a trial that it tests. Use a number, or KFold")
+        raise ValueError(
+            "cv must test every trial once, and never train on a trial that it tests. Use a number, or KFold"
+        )
     return splits

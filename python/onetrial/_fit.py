@@ -151,7 +151,9 @@ def learn(
         _material.check_units(trials | rest | bursts)
         if names:
             background = [(trials | rest)[what].few(200 // len(single) + 1) for what in single]
-            arrays |= _core.learn_artifacts(names, [s.input for s in bursts.values()], background, sfreq, progress.job())
+            arrays |= _core.learn_artifacts(
+                names, [s.input for s in bursts.values()], background, sfreq, progress.job()
+            )
             progress.advance()
 
         response, separations = _core.learn_erp(
@@ -177,7 +179,9 @@ def learn(
     arrays |= _material.describe(marked, list(rest.values()), positions, sfreq)
     d_prime = tuple(d if count else None for d, count in separations)
     parts = plan.events if plan else ()
-    return Prior._of(Header(method, sfreq, tmin, n_times, layout, tuple(conditions), d_prime, names, options, parts), arrays)
+    return Prior._of(
+        Header(method, sfreq, tmin, n_times, layout, tuple(conditions), d_prime, names, options, parts), arrays
+    )
 
 
 def _is_auto(data: Data) -> bool:
@@ -188,7 +192,9 @@ def _common_axis(locked: Mapping[str, Trials], sfreq: float, tmin: float) -> tup
     name, first = next(((what, t) for what, t in locked.items() if t.tmin is not None), next(iter(locked.items())))
     if first.tmin is not None:
         if tmin != 0 and abs(tmin - first.tmin) > 0.51 / sfreq:
-            raise ValueError(f"tmin is {tmin:g} s, but {name} starts at {first.tmin:g} s. Leave tmin out for MNE's objects")
+            raise ValueError(
+                f"tmin is {tmin:g} s, but {name} starts at {first.tmin:g} s. Leave tmin out for MNE's objects"
+            )
         tmin = first.tmin
     for what, trials in locked.items():
         check_orientation(trials, sfreq, what)

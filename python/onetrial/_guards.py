@@ -36,14 +36,20 @@ def describe(sets: Sequence[tuple[Array, Sequence[int], Array]], marked: int, sf
             covariance += trial @ trial.T / max(np.square(trial).sum(), 1e-300)
     marks = [np.empty((0, len(sizes))), *(variances for _, _, variances in sets[:marked])]
     marked_channels = list(spread(len(sizes), _MARKS))
-    return {"check/sizes": sizes, "check/covariance": covariance, "check/marks": np.concatenate(marks)[:, marked_channels]}
+    return {
+        "check/sizes": sizes,
+        "check/covariance": covariance,
+        "check/marks": np.concatenate(marks)[:, marked_channels],
+    }
 
 
 class Guards:
     def __init__(self, header: Header, arrays: Mapping[str, Array]) -> None:
         self._layout: Layout = header.layout
         self._sfreq = header.sfreq
-        self.sizes, self._covariance, self._marks = (arrays[f"check/{name}"] for name in ("sizes", "covariance", "marks"))
+        self.sizes, self._covariance, self._marks = (
+            arrays[f"check/{name}"] for name in ("sizes", "covariance", "marks")
+        )
         count = len(header.layout.rows)
         self._marked = list(spread(count, _MARKS))
         shapes = (self.sizes.shape, self._covariance.shape, self._marks.shape[1:])

@@ -44,7 +44,9 @@ class Header:
             n_times=_checks.count(fields["n_times"], "n_times", 1, _checks.MAX_SAMPLES),
             layout=Layout(stored, rows, names or None, types or None),
             conditions=conditions,
-            d_prime=_sequence(fields["d_prime"], lambda d: d if d is None else _checks.number(d, "d′"), len(conditions)),
+            d_prime=_sequence(
+                fields["d_prime"], lambda d: d if d is None else _checks.number(d, "d′"), len(conditions)
+            ),
             artifacts=_sequence(fields["artifacts"], _text),
             options=dict(fields["options"]),
             events=_sequence(fields["events"], _text),

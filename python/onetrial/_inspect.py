@@ -51,8 +51,12 @@ def inspect_mixture(data: Data, prior: Prior, *, n_jobs: int | None = None) -> l
     frame, hop = prior._arrays["mixture/settings"][:2]
     fits: dict[int, MixtureFit] = {}
     for index, channels, rows in Pairing.of(trials, prior, progress, None).groups(together):
-        results = prior._model.inspect((np.ascontiguousarray(trials.values[index]), rows), channels, together, progress.job())
-        for trial, (posterior, objective, proportions, converged) in zip(np.arange(len(trials))[index], results, strict=False):
+        results = prior._model.inspect(
+            (np.ascontiguousarray(trials.values[index]), rows), channels, together, progress.job()
+        )
+        for trial, (posterior, objective, proportions, converged) in zip(
+            np.arange(len(trials))[index], results, strict=False
+        ):
             freqs = np.arange(posterior.shape[1]) * prior.sfreq / frame
             times = prior.times[0] + ((np.arange(posterior.shape[2]) + 1) * hop - (frame + 1) / 2) / prior.sfreq
             history = (np.array(objective), len(objective) - 1, converged)

@@ -56,7 +56,9 @@ class Stretches:
         return cls.packed(np.stack([whole.values[i, rows, j * length : (j + 1) * length] for i, j in places]), what)
 
     @classmethod
-    def sampled(cls, recording: Recording, rows: Sequence[int], length: int, what: str, most: int = MOST_WINDOWS) -> Self:
+    def sampled(
+        cls, recording: Recording, rows: Sequence[int], length: int, what: str, most: int = MOST_WINDOWS
+    ) -> Self:
         """As `cut`, when any length serves: trials keep theirs unless it is far longer."""
         if isinstance(recording, Trials):
             length = recording.n_times if recording.n_times < 4 * length else length
@@ -158,11 +160,15 @@ def common_layout(recordings: Mapping[str, Recording], picks: Any) -> tuple[Layo
     if not kept:
         raise ValueError('every picked channel is bad in one of the recordings. Check info["bads"]')
     layout = Layout.of(first, [wide.rows[i] for i in kept])
-    positions = np.zeros((len(kept), 3)) if first.positions is None else np.nan_to_num(first.positions[list(layout.rows)])
+    positions = (
+        np.zeros((len(kept), 3)) if first.positions is None else np.nan_to_num(first.positions[list(layout.rows)])
+    )
     return layout, {what: [rows[i] or 0 for i in kept] for what, rows in located.items()}, positions
 
 
-def describe(marked: Sequence[Stretches], others: Sequence[Stretches], positions: Array, sfreq: float) -> dict[str, Array]:
+def describe(
+    marked: Sequence[Stretches], others: Sequence[Stretches], positions: Array, sfreq: float
+) -> dict[str, Array]:
     """The arrays with which a prior recognises data. `marked` are trials that it must not enhance."""
     sets = [(s.values, s.rows, s.variances) for s in (*marked, *others)]
     return {"check/positions": positions, **_guards.describe(sets, len(marked), sfreq)}

@@ -54,10 +54,12 @@ def measure(
     with Progress("Measuring", len(trials), "trial", n_jobs, verbose) as progress:
         pairing = Pairing.of(trials, prior, progress, "cross_measure")
         values, row, _ = measure_pairing(pairing, window, channel, polarity, progress)
-    return Measures(values, trials.index(), trials.channels.label(row))
+    return Measures(values, trials, row)
 
 
-def measure_pairing(pairing: Pairing, window: Any, channel: Any, polarity: Any, progress: Progress) -> tuple[Array, int, float]:
+def measure_pairing(
+    pairing: Pairing, window: Any, channel: Any, polarity: Any, progress: Progress
+) -> tuple[Array, int, float]:
     """The table's values, and the row and the sign of the peak that they are about."""
     prior, trials, header = pairing.prior, pairing.trials, pairing.prior._header
     first, stop = _checks.samples_in(window, header.sfreq, header.tmin, header.n_times)
@@ -67,7 +69,10 @@ def measure_pairing(pairing: Pairing, window: Any, channel: Any, polarity: Any, 
     if len(candidates) > 1 and pairing.flat.any():
         # The channel must not depend on which trials happen to have flat ones.
         _, best, _ = prior._model.measure(
-            (trials.values[:1], pairing.rows), pairing.channels, (shares, _at(candidates, pairing.channels), sign), progress.job()
+            (trials.values[:1], pairing.rows),
+            pairing.channels,
+            (shares, _at(candidates, pairing.channels), sign),
+            progress.job(),
         )
         candidates = [pairing.channels[best]]
     for index, channels, rows in pairing.groups(keep=candidates):

@@ -25,6 +25,8 @@ def kind_of(data: Data) -> str:
 
 
 def as_trials(data: Data, what: str = "the data") -> Trials:
+    if isinstance(data, Trials):
+        return data
     kind = kind_of(data)
     if kind == "array":
         return array_trials(data, what)

@@ -80,7 +80,9 @@ def plan_mixture(
         )
     hop = frame // 2 if options["hop"] is None else round(_checks.number(options["hop"], "hop", 0) * sfreq)
     if not math.ceil(frame / 16) <= hop <= frame:
-        raise ValueError(f"hop must be from a sixteenth of frame to all of its {frame / sfreq:g} s, not {options['hop']}")
+        raise ValueError(
+            f"hop must be from a sixteenth of frame to all of its {frame / sfreq:g} s, not {options['hop']}"
+        )
 
     fmax = sfreq / 2 if options["fmax"] is None else min(_checks.number(options["fmax"], "fmax", 0), sfreq / 2)
     bins = min(int(fmax * frame / sfreq + 1e-9), frame // 2) + 1
@@ -117,5 +119,7 @@ def _weights(given: Any, events: Sequence[str]) -> list[float]:
         given = [given[event] for event in events] if set(given) == set(events) else []
     weights = [given] * len(events) if np.ndim(given) == 0 else list(given)
     if len(weights) != len(events):
-        raise ValueError(f"prior_weight must be one number, or one for each of the {len(events)} events {listing(events, 20)}")
+        raise ValueError(
+            f"prior_weight must be one number, or one for each of the {len(events)} events {listing(events, 20)}"
+        )
     return [_checks.number(weight, "prior_weight", 0, 1e9) for weight in weights]

@@ -63,7 +63,9 @@ class Pairing:
         return pairing
 
     @classmethod
-    def at(cls, trials: Trials, prior: Prior, channels: list[int], rows: list[int], progress: Progress, warns: bool) -> Self:
+    def at(
+        cls, trials: Trials, prior: Prior, channels: list[int], rows: list[int], progress: Progress, warns: bool
+    ) -> Self:
         """For channels that are already matched."""
         guards, variances = prior._guards, trials.variances(rows, progress=progress)
         sizes = guards.sizes[channels]

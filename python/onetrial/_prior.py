@@ -54,7 +54,9 @@ class Prior:
         _check_agreement(header, arrays)
         model, prior = _core.Model(arrays), object.__new__(cls)
         filters = functools.lru_cache(maxsize=4)(model.filter)
-        vars(prior).update(_header=header, _arrays=arrays, _model=model, _guards=Guards(header, arrays), _filter=filters)
+        vars(prior).update(
+            _header=header, _arrays=arrays, _model=model, _guards=Guards(header, arrays), _filter=filters
+        )
         return prior
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:

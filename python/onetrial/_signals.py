@@ -78,7 +78,9 @@ class Trials:
         top = variances.max()
         if not top < 1e140:
             trial, position = np.argwhere(~(variances < 1e140))[0]
-            raise unusable(self.values[trial, rows[position]], f"trial {trial}", self.channels.label(rows[position]), what)
+            raise unusable(
+                self.values[trial, rows[position]], f"trial {trial}", self.channels.label(rows[position]), what
+            )
         if top < 1e-140 and np.ptp(self.values, axis=2)[:, rows].any():
             raise ValueError(f"the values in {what} are below 1e-70, too small to compute with. Rescale them")
         return variances
@@ -148,7 +150,9 @@ def as_array(data: Data, what: str) -> Any:
         raise ValueError(f"{what} is ragged: every trial needs the same channels and samples") from None
     if array.dtype.kind not in "fiu":
         found = f"{array.dtype} values" if array.ndim else type(data).__name__
-        raise (ValueError if array.dtype.kind == "c" else TypeError)(f"{what} must be {expected} of real numbers, not {found}")
+        raise (ValueError if array.dtype.kind == "c" else TypeError)(
+            f"{what} must be {expected} of real numbers, not {found}"
+        )
     if array.ndim not in (2, 3):
         raise ValueError(f"{what} must be {expected}, but its shape is {array.shape}")
     if array.size == 0:

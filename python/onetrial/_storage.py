@@ -18,7 +18,9 @@ from ._types import Array
 
 FORMAT, VERSION = "onetrial prior", 1
 _HEADER = "onetrial.json"
-_NPY = re.compile(rb"\x93NUMPY\x01\x00..\{'descr': '<f8', 'fortran_order': False, 'shape': \(([\d, ]{0,80})\), \} *\n", re.S)
+_NPY = re.compile(
+    rb"\x93NUMPY\x01\x00..\{'descr': '<f8', 'fortran_order': False, 'shape': \(([\d, ]{0,80})\), \} *\n", re.S
+)
 
 
 def encode(header: Header, arrays: Mapping[str, Array]) -> bytes:

@@ -45,7 +45,9 @@ def _rows(prior: "Prior") -> list[tuple[str, str]]:
     for index, (name, components) in enumerate(prior.components.items()):
         facts, d_prime = [f"{prior._arrays['erp/counts'][index]:.0f} trials"], prior.d_prime[name]
         if d_prime is not None:
-            facts.append(f"cross-validated d′ {d_prime:.2f} (AUC {0.5 + 0.5 * math.erf(d_prime / 2):.2f} against background)")
+            facts.append(
+                f"cross-validated d′ {d_prime:.2f} (AUC {0.5 + 0.5 * math.erf(d_prime / 2):.2f} against background)"
+            )
         if gains is not None:
             facts.append(f"expected gain {gains[name]:.2f}")
         rows.append((name, ", ".join(facts)))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ._files import PathLike, atomically
 from ._messages import listing, require
+from ._signals import Trials
 from ._types import Array
 
 COLUMNS = ("amplitude", "amplitude_se", "latency", "latency_se", "presence")
@@ -34,8 +35,9 @@ class Measures:
 
     columns = COLUMNS
 
-    def __init__(self, values: Array, index: Any, channel: str | int) -> None:
-        self._values, self.index, self.channel = values, index, channel
+    def __init__(self, values: Array, trials: Trials, row: int) -> None:
+        self._values, self.index, self.channel = values, trials.index(), trials.channels.label(row)
+        self._type = trials.channels.types[row] if trials.channels.types else None
 
     def __len__(self) -> int:
         return len(self._values)

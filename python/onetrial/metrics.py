@@ -103,8 +103,12 @@ def _inputs(truth: Trials, estimate: Trials, channel: Any) -> tuple[_Input, _Inp
         first.channels.count,
         len(first.channels.brain),
     ):
-        raise ValueError(f"the truth has shape {truth.values.shape} and the estimate {estimate.values.shape}. Give the same channels")
-    layout = Layout.of(first.channels, resolve_picks(None, first.channels) if channel is None else [row_of(channel, first.channels)])
+        raise ValueError(
+            f"the truth has shape {truth.values.shape} and the estimate {estimate.values.shape}. Give the same channels"
+        )
+    layout = Layout.of(
+        first.channels, resolve_picks(None, first.channels) if channel is None else [row_of(channel, first.channels)]
+    )
     if second.channels.names is None and second.channels.count != first.channels.count:
         layout = Layout(len(first.channels.brain), tuple(map(first.channels.brain.index, layout.rows)), None, None)
         own = [first.channels.brain[row] for row in layout.rows]
@@ -118,7 +122,14 @@ def _inputs(truth: Trials, estimate: Trials, channel: Any) -> tuple[_Input, _Inp
 
 
 def _deviations(
-    truth: Data, estimate: Data, sfreq: float | None, tmin: float, window: _Window, channel: Any, polarity: Any, needs_rate: bool
+    truth: Data,
+    estimate: Data,
+    sfreq: float | None,
+    tmin: float,
+    window: _Window,
+    channel: Any,
+    polarity: Any,
+    needs_rate: bool,
 ) -> Array:
     a, b = _read(truth, estimate)
     sfreq = _material.common_rate({"the truth": a, "the estimate": b}, sfreq) if needs_rate else 1.0

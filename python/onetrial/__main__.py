@@ -1,0 +1,5 @@
+"""``python -m onetrial``"""
+
+from ._cli import main
+
+raise SystemExit(main())
