@@ -17,9 +17,13 @@ MAX_ARTIFACTS = 16
 _SIGNS = {"positive": 1.0, "pos": 1.0, "negative": -1.0, "neg": -1.0, "absolute": None, "abs": None}
 
 
+def _is(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from `low` to `high`."""
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+    if not _is(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not (abs(value) < 1e300 and low <= float(value) <= high):
         raise ValueError(f"{name} must be finite and from {low:g} to {high:g}, not {value!r}")
@@ -28,7 +32,7 @@ def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf
 
 def count(value: Any, name: str, low: int, high: float = math.inf) -> int:
     """A whole number from `low` to `high`."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+    if not _is(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     number(value, name, low, high)
     return int(value)

@@ -151,7 +151,7 @@ def _clean(args: argparse.Namespace) -> None:
 
 def _group(args: argparse.Namespace) -> None:
     """Enhance and measure many subjects' epochs, skipping those that are finished."""
-    options = (
+    options: dict[str, Any] = (
         _fit_options(args) | _running(args) | _peak(args) | {"prior": args.prior and onetrial.read_prior(args.prior)}
     )
     with warnings.catch_warnings():

@@ -129,11 +129,11 @@ class _Session:
 def _split(cv: Any, count: int, labels: Index) -> list[tuple[Index, Index]]:
     everything = np.arange(count)
     if isinstance(cv, numbers.Number | str) or cv is None:
-        if _checks.count(cv, "cv", 2) > count:
+        if (folds := _checks.count(cv, "cv", 2)) > count:
             raise ValueError(
                 f"cv={cv} needs at least as many trials, but there are {count}. Lower cv, or give more trials"
             )
-        return [(np.setdiff1d(everything, test), test) for test in np.array_split(everything, cv)]
+        return [(np.setdiff1d(everything, test), test) for test in np.array_split(everything, folds)]
     pairs = cv.split(everything[:, None], labels) if hasattr(cv, "split") else cv
     splits = [(everything[train], everything[test]) for train, test in pairs]
     tested = np.sort(np.concatenate([everything[:0], *(test for _, test in splits)]))

@@ -72,7 +72,7 @@ class Guards:
         woken = (self.sizes[list(channels)] == 0) & (variances.max(axis=0) > 1e-26 * variances.max())
         if woken.any():
             warn(
-                f"the channels {listing(self._layout.label(channels[i]) for i in np.flatnonzero(woken))} were flat in "
+                f"the channels {listing(self._layout.label(channels[i]) for i in np.flatnonzero(woken).tolist())} were flat in "
                 "the calibration, so the prior finds nothing on them. Check the reference, or mark them as bad"
             )
 

@@ -141,10 +141,10 @@ class Prior:
     @property
     def components(self) -> dict[str, list[Component]]:
         """Each condition's components."""
-        duration = self._header.n_times / self.sfreq
+        duration, found = self._header.n_times / self.sfreq, self._model.components() if self.conditions else []
         return {
             name: [Component(waveform, jitter * duration, spread) for waveform, jitter, spread in components]
-            for name, components in zip(self.conditions, self.conditions and self._model.components(), strict=True)
+            for name, components in zip(self.conditions, found, strict=True)
         }
 
     @property

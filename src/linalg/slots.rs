@@ -89,6 +89,12 @@ impl Whitener {
         }
         Ok((0..size).map(|i| 2.0 * self.factor[(i, i)].re.ln()).sum())
     }
+
+    /// An upper bound on the condition number of the matrix that was just factored.
+    pub fn condition(&self, matrix: MatRef<'_, c64>) -> f64 {
+        let inverse_trace: f64 = self.pairs.iter().map(|pair| pair[0].norm_sqr() + pair[1].norm_sqr()).sum();
+        inverse_trace * (0..matrix.nrows()).map(|i| matrix[(i, i)].re).sum::<f64>()
+    }
 }
 
 kernel! {

@@ -11,6 +11,9 @@ use crate::Result;
 use crate::linalg::{HermitianBatch, LANES, Slots, Whitener};
 use crate::statistics::{dot, sum_of};
 
+/// The largest `tr R · tr R⁻¹` that an M step may give.
+const COLLAPSED: f64 = 1e12;
+
 pub(super) struct Dense {
     group: usize,
     range: Range<usize>,
@@ -18,6 +21,10 @@ pub(super) struct Dense {
     whitener: Whitener,
     /// The lower triangle of each event's `R`.
     covariances: Vec<Mat<c64>>,
+    log_priors: Vec<f64>,
+    /// The next `R`, and the slots' weights in it.
+    proposal: Mat<c64>,
+    shares: Vec<f64>,
 }
 
 impl Dense {
@@ -29,6 +36,9 @@ impl Dense {
             range,
             whitener: Whitener::new(channels),
             covariances: vec![Mat::zeros(channels, channels); events.count()],
+            log_priors: vec![0.0; events.count()],
+            proposal: Mat::zeros(channels, channels),
+            shares: Vec::new(),
         }
     }
 }
@@ -49,7 +59,7 @@ impl Block for Dense {
     fn update(&mut self, events: &Events, event: usize, fit: &mut Fit, start: bool) -> Result<f64> {
         let (prior, channels) = (&events.priors[event][self.group], events.channels());
         let total = prior.count() + 2.0 * sum_of(&fit.posterior, |m| m);
-        let covariance = &mut self.covariances[event];
+        let covariance = &mut self.proposal;
         let share = 1.0 / total;
         for j in 0..channels {
             for (i, entry) in covariance.col_as_slice_mut(j).iter_mut().enumerate().skip(j) {
@@ -57,15 +67,21 @@ impl Block for Dense {
             }
         }
         if !start {
-            // `costs` is about to be rewritten, and meanwhile holds the weights over the total.
-            fit.costs.iter_mut().zip(&fit.weights).for_each(|(scaled, weight)| *scaled = weight * share);
-            self.slots.add_scatter(&fit.costs, covariance);
+            self.shares.clear();
+            self.shares.extend(fit.weights.iter().map(|weight| weight * share));
+            self.slots.add_scatter(&self.shares, covariance);
         }
-        let log_determinant = self.whitener.factor(covariance.as_ref())?;
+        let log_determinant = self.whitener.factor(covariance.as_ref());
+        if !start && (log_determinant.is_err() || self.whitener.condition(covariance.as_ref()) > COLLAPSED) {
+            return Ok(self.log_priors[event]);
+        }
+        let log_determinant = log_determinant?;
+        std::mem::swap(covariance, &mut self.covariances[event]);
         self.slots.quadratic_forms(&self.whitener, &mut fit.forms);
         let volume = (log_determinant / channels as f64).exp();
         fit.costs.iter_mut().zip(&fit.forms).for_each(|(cost, form)| *cost = form * volume);
-        Ok(prior.log_density(log_determinant, total, dot(&fit.weights, &fit.forms)))
+        self.log_priors[event] = prior.log_density(log_determinant, total, dot(&fit.weights, &fit.forms));
+        Ok(self.log_priors[event])
     }
 
     fn separate(&self, events: &Events, fits: &[Fit], filter: &mut Filter<'_>) {

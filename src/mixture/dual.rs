@@ -9,6 +9,9 @@ use super::{Events, Spectrum};
 use crate::Result;
 use crate::linalg::{HermitianBatch, LANES, VectorBatch};
 
+/// How many times the prior a slot may weigh, before Woodbury's identity loses too many digits.
+const COLLAPSED: f64 = 1e8;
+
 /// Position `frame · LANES + lane` holds that frame of the batch's bin number `lane`.
 pub(super) struct Dual {
     batch: usize,
@@ -18,8 +21,9 @@ pub(super) struct Dual {
     whitened: Vec<VectorBatch>,
     /// For each event, `Xᴴ (w Ψ)⁻¹ X`.
     grams: Vec<HermitianBatch>,
-    /// For each event, the M step's denominator.
+    /// For each event, the denominators and the weights of the last M step that was taken.
     totals: Vec<[f64; LANES]>,
+    weights: Vec<Vec<f64>>,
     work: HermitianBatch,
     column: VectorBatch,
 }
@@ -34,6 +38,7 @@ impl Dual {
             slots,
             grams: vec![HermitianBatch::zeros(frames); events.count()],
             totals: vec![[1.0; LANES]; events.count()],
+            weights: vec![vec![0.0; frames * LANES]; events.count()],
             work: HermitianBatch::zeros(frames),
             column: VectorBatch::zeros(frames),
         }
@@ -69,6 +74,17 @@ impl Block for Dual {
     }
 
     fn update(&mut self, events: &Events, event: usize, fit: &mut Fit, _start: bool) -> Result<f64> {
+        for lane in 0..self.bins {
+            let positions = (lane..fit.forms.len()).step_by(LANES);
+            let gram = |n: usize| self.grams[event].entries.get(lane, HermitianBatch::entry(n / LANES, n / LANES)).re;
+            if positions.clone().any(|n| fit.weights[n] * gram(n) > COLLAPSED) {
+                positions.for_each(|n| fit.weights[n] = self.weights[event][n]);
+            } else {
+                let count = events.priors[event][self.batch * LANES + lane].count();
+                self.totals[event][lane] = count + 2.0 * positions.map(|n| fit.posterior[n]).sum::<f64>();
+            }
+        }
+        self.weights[event].copy_from_slice(&fit.weights);
         // At the start every weight is 0, which leaves the prior's mode.
         self.grams[event].woodbury(&fit.weights, &mut self.work, &mut self.column, &mut fit.forms);
         let size = events.channels() as f64;
@@ -76,19 +92,16 @@ impl Block for Dual {
         for lane in 0..self.bins {
             let prior = &events.priors[event][self.batch * LANES + lane];
             let positions = (lane..fit.forms.len()).step_by(LANES);
-            let total = prior.count() + 2.0 * positions.clone().map(|n| fit.posterior[n]).sum::<f64>();
+            let total = self.totals[event][lane];
             let log_determinant = events.batched()[self.batch][event].log_determinants[lane]
                 + self.work.log_determinant(lane)
                 - size * total.ln();
             let (volume, mut explained) = ((log_determinant / size).exp(), 0.0);
-            for (frame, n) in positions.enumerate() {
-                // Under a very weak prior the subtraction in Woodbury's identity can cancel entirely.
-                let floor = 1e-14 * self.grams[event].entries.get(lane, HermitianBatch::entry(frame, frame)).re;
-                fit.forms[n] = total * fit.forms[n].max(floor);
+            for n in positions {
+                fit.forms[n] *= total;
                 fit.costs[n] = fit.forms[n] * volume;
                 explained += fit.weights[n] * fit.forms[n];
             }
-            self.totals[event][lane] = total;
             log_prior += prior.log_density(log_determinant, total, explained);
         }
         Ok(log_prior)

@@ -39,6 +39,9 @@ pub(super) trait Block: Send {
 
     /// The M step for one event, or the prior's mode at the `start`.
     /// Refreshes `forms` and `costs`, and returns the log prior.
+    ///
+    /// With little or no prior, an event that owns few slots collapses onto them. A step that
+    /// would leave `R` nearly singular is not taken, which never lowers the objective.
     fn update(&mut self, events: &Events, event: usize, fit: &mut Fit, start: bool) -> Result<f64>;
 
     /// Writes each event's share of every slot.

@@ -58,7 +58,7 @@ impl Separator {
             // Distinct starts, or the events would stay identical. They favour different principal axes.
             let power = |l: usize| 1.0 + 0.5 * (PI * extra as f64 * (l as f64 + 0.5) / rank as f64).cos();
             let shape = Mat::from_fn(rank, rank, |i, j| c64::from(if i == j { power(i) } else { 0.0 }));
-            priors.push(vec![Wishart { shape, freedom: 2.0 * rank as f64 + 2.0, weight: 0.0 }; priors[0].len()]);
+            priors.push(vec![Wishart { shape, freedom: Wishart::least_freedom(rank), weight: 0.0 }; priors[0].len()]);
         }
         Ok(Self {
             stft: Stft::new(settings.frame, settings.hop)?,

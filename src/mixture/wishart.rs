@@ -53,7 +53,13 @@ impl Wishart {
                 break;
             }
         }
-        Ok(Self { shape, freedom: count.max(2.0 * size + 2.0), weight })
+        Ok(Self { shape, freedom: count.max(Self::least_freedom(channels)), weight })
+    }
+
+    /// The posterior has no maximum unless `w (q − L − 1)` exceeds `2 L`: an event that owns one
+    /// slot would gain without end by stretching along it.
+    pub(super) fn least_freedom(channels: usize) -> f64 {
+        4.0 * channels as f64 + 1.0
     }
 
     pub(super) fn channels(&self) -> usize {

@@ -1,6 +1,7 @@
 """Tables 1 and 2 of Flexer et al., on their simulator."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def _mean_of(trials: Array) -> Array:
     return np.broadcast_to(trials.mean(axis=0), trials.shape)
 
 
-def _table(title: str, columns: dict[str, dict[str, float]], published: dict[str, tuple[float, ...]]) -> str:
+def _table(title: str, columns: dict[str, dict[str, float]], published: Mapping[str, tuple[float, ...]]) -> str:
     def cell(name: str, index: int, ours: float) -> str:
         return f"{ours:.1f}" + (f" ({published[name][index] / math.log(10):.1f})" if name in published else "")
 

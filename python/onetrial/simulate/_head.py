@@ -27,9 +27,11 @@ def site(name: str) -> Array:
 
 def electrodes(count: int) -> tuple[list[str], Array]:
     """Sites of the 10-10 system, then as many more as are needed on a spiral."""
-    names, more = list(NAMED[:count]), np.arange(max(count - len(NAMED), 0))
+    names, more = list(NAMED[:count]), np.arange(max(count - len(NAMED), 0), dtype=np.float64)
     spiral = direction(np.degrees(np.arccos(1 - 1.3 * (more + 0.5) / max(len(more), 1))), 137.508 * more)
-    return names + [f"E{len(NAMED) + 1 + i}" for i in more], np.concatenate([[site(name) for name in names], spiral])
+    return names + [f"E{i + 1}" for i in range(len(NAMED), count)], np.concatenate(
+        [[site(name) for name in names], spiral]
+    )
 
 
 def potentials(sensors: Array, places: Array, moments: Array) -> Array:
@@ -43,7 +45,7 @@ def potentials(sensors: Array, places: Array, moments: Array) -> Array:
     return values[:-2] - values[-2:].mean(axis=0)
 
 
-def scalp_map(sensors: Array, name: str, rng: np.random.Generator, depth: float = 0.5) -> Array:
+def scalp_map(sensors: Array, name: str, rng: np.random.Generator, depth: float = 0.6) -> Array:
     """The map of a roughly radial dipole near a site, with a value of 1 at that site."""
     place, moment = (1 - depth) * site(name) + 0.04 * rng.normal(size=3), site(name) + 0.12 * rng.normal(size=3)
     values = potentials(np.concatenate([sensors, [site(name)]]), place[None], moment[None])[:, 0]

@@ -126,7 +126,7 @@ def oddball(
     tmin: float = -0.2,
     duration: float = 1.2,
     peaks: Sequence[Peak] = _PEAKS,
-    noise: float = 10e-6,
+    noise: float = 8e-6,
     blinks: float = 0.0,
     rest: float = 60.0,
     subject: int = 0,
@@ -212,14 +212,15 @@ def _background(
         maps = _head.potentials(
             sensors, places * head.uniform(0.3, 0.72, (count, 1)), places + head.normal(size=(count, 3))
         )
+        maps /= np.arange(1, count + 1) ** 0.7  # A few sources carry most of the power.
         # Mixed down first, so that the cost follows the channels and not the dipoles.
         axes, sizes, _ = np.linalg.svd(maps / np.sqrt(np.square(maps).sum(axis=1).mean()), full_matrices=False)
         return axes * np.sign(axes[0]) * sizes
 
     pink, alpha = dipoles(120, (0, 115), (-180, 180)), dipoles(6, (55, 100), (140, 220))
     rhythm = np.exp(-0.5 * ((freqs - head.uniform(9, 11)) / 0.8) ** 2) + 1e-12
-    total = 0.85 * pink @ series(pink.shape[1], 1 / (freqs + 0.3) ** 1.3) + 0.5 * alpha @ series(alpha.shape[1], rhythm)
-    return total + 0.166 * series(len(sensors), 1 / (freqs + 2) ** 0.5)
+    total = 0.86 * pink @ series(pink.shape[1], 1 / (freqs + 0.3) ** 1.3) + 0.5 * alpha @ series(alpha.shape[1], rhythm)
+    return total + 0.1 * series(len(sensors), 1 / (freqs + 2) ** 0.5)
 
 
 def _blinks(sensors: Array, present: NDArray[np.bool_], times: Array, rng: np.random.Generator) -> Array:
