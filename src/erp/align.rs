@@ -14,14 +14,16 @@ use crate::statistics::dot;
 use crate::{Result, Runner};
 
 const ITERATIONS: usize = 8;
-/// What is assumed before any trial is seen, with jitter as a share of the longest delay.
-const TYPICAL: Variability = Variability { jitter: 0.1, spread: 0.316 };
+/// What is assumed before any trial is seen. Jitter is a share of the average's width, which
+/// it widens: broad, late components move more than sharp, early ones.
+const TYPICAL: Variability = Variability { jitter: 0.5, spread: 0.316 };
 /// How many trials that assumption is worth, for the jitter and for the spread.
-const TYPICAL_TRIALS: (f64, f64) = (1.0, 3.0);
+const TYPICAL_TRIALS: (f64, f64) = (5.0, 3.0);
 
 pub struct Aligned {
     pub waveform: Waveform,
     pub variability: Variability,
+    typical_jitter: f64,
     /// The whitened waveform at each delay.
     signals: Stack,
     /// `E[a; τ]`, as `delays × trials`.
@@ -45,8 +47,7 @@ pub fn learn_components(
         return Ok((Vec::new(), trials.clone()));
     }
     let average = Waveform::fit(space, dictionary(trials.modes), &sum, mass, runner)?;
-    let typical = TYPICAL.jitter * grid.delays[grid.len() - 1];
-    let unlearned = |times| Segment { times, jitter: typical };
+    let unlearned = |times| Segment { times, jitter: 0.0 };
     let segments = if average.terms.is_empty() {
         Vec::new()
     } else if !windows.is_empty() {
@@ -68,10 +69,12 @@ pub fn learn_components(
         let mut own = sum.clone();
         add_scaled(own.flat_mut(), -mass, others.flat());
         let waveform = Waveform::fit(space, atoms, &own, mass, runner)?;
+        let typical_jitter = (TYPICAL.jitter * waveform.width(trials.rank)).min(0.3 * grid.delays[grid.len() - 1]);
         components.push(Aligned {
+            typical_jitter,
             signals: waveform.signals(space, 0..grid.len()),
             waveform,
-            variability: Variability { jitter: jitter.max(0.67 * typical), ..TYPICAL },
+            variability: Variability { jitter: jitter.max(typical_jitter), ..TYPICAL },
             loadings: Mat::from_fn(grid.len(), count, |delay, _| f64::from(delay == middle)),
         });
     }
@@ -126,8 +129,7 @@ impl Aligned {
     fn infer(&mut self, space: &Space<'_>, scores: &Mat<f64>, energies: &[f64], weights: &[f64]) -> Vec<f64> {
         let grid = &space.grid;
         let squares: Vec<f64> = grid.delays.iter().map(|delay| delay * delay).collect();
-        let typical = TYPICAL.jitter * grid.delays[grid.len() - 1];
-        let count = weights.len() as f64;
+        let (typical, count) = (self.typical_jitter, weights.len() as f64);
         let (mut posterior, mut masses, mut mean) = (Posterior::default(), vec![0.0; grid.len()], 1.0);
         for _ in 0..3 {
             let log_prior = grid.log_normal(self.variability.jitter);

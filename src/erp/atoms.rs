@@ -11,13 +11,24 @@ pub struct Atom {
     pub width: f64,
 }
 
-/// Bumps at every time, from the narrowest that `modes` can hold to a seventh of the epoch.
+/// The widest bump, as a share of the epoch.
+const WIDEST: f64 = 1.0 / 7.0;
+
+impl Atom {
+    /// The squared z score above which the atom may grow. Plain evidence maximisation has 1 here,
+    /// and lets in a third of the atoms that only fit noise. Narrow atoms are many, so they need more.
+    pub fn threshold(&self) -> f64 {
+        3.0 + 2.0 * (WIDEST / self.width).ln().max(0.0)
+    }
+}
+
+/// Bumps at every time, from the narrowest that `modes` can hold to [`WIDEST`].
 ///
 /// A sparse sum of them is smooth and brief, as an ERP is and the noise in an average is not.
 pub fn dictionary(modes: usize) -> Vec<Atom> {
     let mut atoms = Vec::new();
     let mut width = 0.8 / modes as f64;
-    while atoms.is_empty() || width < 1.0 / 7.0 {
+    while atoms.is_empty() || width < WIDEST {
         let spacing = 0.9 * width;
         atoms.extend((0..=(1.0 / spacing) as usize).map(|n| Atom { centre: n as f64 * spacing, width }));
         width *= 1.6;

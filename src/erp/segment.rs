@@ -15,7 +15,7 @@ use crate::{Result, Runner};
 /// The pieces of which components are made.
 const PIECES: usize = 12;
 /// The log evidence that a further component must add.
-const PENALTY: f64 = 4.0;
+const PENALTY: f64 = 2.0;
 const MOST_TRIALS: usize = 300;
 /// The variabilities tried, with jitter as a share of the longest delay.
 const JITTERS: [f64; 6] = [0.02, 0.055, 0.1, 0.17, 0.27, 0.4];

@@ -5,6 +5,8 @@
 //! prior variances are learned (Tipping, "Sparse Bayesian Learning and the Relevance Vector
 //! Machine"). Atoms and terms that the data do not support fade out.
 
+use std::f64::consts::PI;
+
 use faer::{Mat, MatRef};
 
 use super::atoms::{Atom, shapes};
@@ -20,9 +22,6 @@ use crate::statistics::dot;
 use crate::{Result, Runner};
 
 const MOST_TERMS: usize = 5;
-/// An atom grows only while its squared z score is above this. Plain evidence maximisation
-/// has 1 here, and lets in a third of the atoms that only fit noise.
-const THRESHOLD: f64 = 4.0;
 /// A term whose energy over all trials, in units of the noise, falls below this is dropped.
 const LEAST_ENERGY: f64 = 1.0;
 
@@ -179,6 +178,13 @@ impl Waveform {
         beside(self.atoms.len(), self.terms.iter().map(|term| term.weights.as_ref()))
     }
 
+    /// The standard deviation of a Gaussian that is as smooth as this waveform.
+    pub fn width(&self, rank: usize) -> f64 {
+        let modes = self.patterns(rank) * (&self.shapes * self.weights()).transpose();
+        let slopes = modes.col_iter().enumerate().map(|(k, mode)| (PI * k as f64).powi(2) * mode.squared_norm_l2());
+        (0.5 * modes.squared_norm_l2() / slopes.sum::<f64>().max(f64::MIN_POSITIVE)).sqrt()
+    }
+
     pub fn signals(&self, space: &Space<'_>, delays: std::ops::Range<usize>) -> Stack {
         space.signals(
             self.patterns(space.noise.spatial.nrows()).as_ref(),
@@ -203,7 +209,7 @@ impl Waveform {
             for index in 0..self.terms.len() {
                 runner.check()?;
                 let mut term = self.terms.remove(index);
-                let course_energy = term.update_course(self.shapes.as_ref(), evidence, &self.terms)?;
+                let course_energy = term.update_course(&self.atoms, self.shapes.as_ref(), evidence, &self.terms)?;
                 term.update_pattern(space.precision(), evidence, &course_energy, &self.terms)?;
                 self.terms.insert(index, term);
             }
@@ -215,7 +221,13 @@ impl Waveform {
 
 impl Term {
     /// Updates the time course and the atoms' relevance. Returns `E[sᵀ quadratic_b s]` for each band.
-    fn update_course(&mut self, shapes: MatRef<'_, f64>, evidence: &Evidence, others: &[Term]) -> Result<Vec<f64>> {
+    fn update_course(
+        &mut self,
+        dictionary: &[Atom],
+        shapes: MatRef<'_, f64>,
+        evidence: &Evidence,
+        others: &[Term],
+    ) -> Result<Vec<f64>> {
         let mut linear = evidence.linear.transpose() * &self.pattern;
         for other in others {
             let overlap = other.weighted_pattern.transpose() * &self.pattern;
@@ -248,7 +260,7 @@ impl Term {
         self.relevance.fill(0.0);
         for (n, &j) in active.iter().enumerate() {
             self.weights[(j, 0)] = weights[(n, 0)] * deviations[n];
-            self.relevance[j] = self.weights[(j, 0)].powi(2) / (THRESHOLD * determined[n].max(1e-12));
+            self.relevance[j] = self.weights[(j, 0)].powi(2) / (dictionary[j].threshold() * determined[n].max(1e-12));
         }
         self.weighted_course = per_band(&evidence.quadratic, self.course.as_ref());
         let own = self.weighted_course.transpose() * &self.course;
