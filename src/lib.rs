@@ -19,6 +19,7 @@ pub mod metrics;
 pub mod mixture;
 pub mod pipeline;
 mod runner;
+pub mod screen;
 mod statistics;
 pub mod stft;
 mod subspace;

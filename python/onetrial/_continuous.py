@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ._jobs import Progress
+from ._messages import once
 from ._pairing import Pairing, match_channels
 from ._parts import extract, warn_unconverged
 from ._prior import Prior
@@ -21,7 +22,7 @@ def remove_artifacts(recording: Continuous, prior: Prior, n_jobs: int | None, ve
     channels, rows = match_channels(prior, recording.channels, recording.sfreq)
     spans = recording.spans()
     total = sum(round((stop - start) / prior.sfreq) for start, stop in spans)
-    with Progress("Cleaning", total, "s", n_jobs, verbose) as progress:
+    with Progress("Cleaning", total, "s", n_jobs, verbose) as progress, once(set()):
         cleaner = _Cleaner(recording, prior, channels, rows, n_jobs)
         result = recording.copy()
         for start, stop in spans:
@@ -40,13 +41,13 @@ class _Cleaner:
         self, recording: Continuous, prior: Prior, channels: list[int], rows: list[int], n_jobs: int | None
     ) -> None:
         self.recording, self.prior, self.channels, self.rows = recording, prior, channels, rows
-        self.progress, self.unconverged, self.checked = Progress(n_jobs=n_jobs), 0, False
+        self.progress, self.unconverged = Progress(n_jobs=n_jobs), 0
 
     def artifacts(self, windows: Array) -> Array:
         trials = Trials(windows, Channels.unnamed(len(self.rows)), windows.shape)
         rows = list(range(len(self.rows)))
-        pairing = Pairing.at(trials, self.prior, self.channels, rows, self.progress, warns=not self.checked)
-        self.checked, part = True, np.empty_like(windows)
+        pairing = Pairing.at(trials, self.prior, self.channels, rows, self.progress)
+        part = np.empty_like(windows)
         self.unconverged += extract(pairing, [self.prior.artifacts], [part], self.progress)
         return part
 

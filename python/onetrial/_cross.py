@@ -115,8 +115,8 @@ class _Session:
                 training = {label: self.sets[name].pick(index) for label, (name, index) in chosen.items() if len(index)}
                 progress = Progress(n_jobs=n_jobs)
                 with once(said):
-                    prior = _fit.learn(training, **{**self.fit_options, "verbose": False})
-                    _fit.warn_if_weak(prior)
+                    # The folds share most of their trials, so one shows whether the ERP is detectable.
+                    prior = _fit.learn(training, fold == 0, **{**self.fit_options, "verbose": False})
                     tests = {name: splits[fold][1] for name, splits in self.splits.items()}
                     pairings = {
                         n: Pairing.of(self.sets[n].pick(test), prior, progress, None) for n, test in tests.items()

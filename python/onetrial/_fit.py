@@ -12,7 +12,7 @@ from ._messages import listing, warn
 from ._mne import as_recording
 from ._prior import Prior
 from ._signals import Trials, check_orientation
-from ._types import Array, Data, Verbose
+from ._types import Data, Verbose
 
 #: The least held-out z score at which a calibration counts as showing an ERP.
 _DETECTABLE = 3.5
@@ -95,13 +95,13 @@ def fit_prior(
     """
     conditions = _material.split_conditions(calibration)
     settings = {"noise": noise, "artifacts": artifacts, "method": method, "sfreq": sfreq, "tmin": tmin, "picks": picks}
-    prior = learn(conditions, n_jobs=n_jobs, verbose=verbose, **settings, **options)
-    warn_if_weak(prior)
-    return prior
+    return learn(conditions, True, n_jobs=n_jobs, verbose=verbose, **settings, **options)
 
 
 def learn(
     conditions: Mapping[str, Trials],
+    validate: bool,
+    /,
     *,
     noise: Data = None,
     artifacts: Mapping[str, Data] | None = None,
@@ -113,7 +113,7 @@ def learn(
     verbose: Verbose = None,
     **given: Any,
 ) -> Prior:
-    """`fit_prior`, on conditions that are already arrays."""
+    """`fit_prior`, on conditions that are already arrays. `validate` measures d′, and warns if it is low."""
     options, artifacts = _options.with_defaults(method, given), {} if artifacts is None else artifacts
     _material.check_names(artifacts, list(conditions), "artifacts")
     locked = {"the calibration" if len(conditions) == 1 else f"condition {n!r}": t for n, t in conditions.items()}
@@ -140,7 +140,8 @@ def learn(
             "as (trials, channels, times), or a recording of background as `noise`"
         )
 
-    arrays: dict[str, Array] = {}
+    marked = [trials[what] for what in single if what in trials]
+    arrays = _material.describe(marked, list(rest.values()), positions, sfreq)
     with Progress("Fitting", 1 + bool(names) + bool(plan), "step", n_jobs, verbose) as progress:
         bursts = {
             what: Stretches.sampled(loud[what], rows[what], max(round(2 * sfreq), n_times), what)
@@ -160,7 +161,7 @@ def learn(
             [(trials[what].input, locked[what].averaged) for what in locked],
             rest[_NOISE].input if rest else None,
             _core.Model(arrays),
-            (n_times / sfreq, [(a / n_times, b / n_times) for a, b in windows], True),
+            (n_times / sfreq, [(a / n_times, b / n_times) for a, b in windows], validate),
             progress.job(),
         )
         arrays |= response
@@ -175,13 +176,14 @@ def learn(
             arrays |= _core.learn_mixture(weighted, plan.sizes, options["tol"], options["shrinkage"], progress.job())
             progress.advance()
 
-    marked = [trials[what] for what in single if what in trials]
-    arrays |= _material.describe(marked, list(rest.values()), positions, sfreq)
     d_prime = tuple(d if count else None for d, count in separations)
     parts = plan.events if plan else ()
-    return Prior._of(
+    prior = Prior._of(
         Header(method, sfreq, tmin, n_times, layout, tuple(conditions), d_prime, names, options, parts), arrays
     )
+    if validate:
+        _warn_if_weak(prior)
+    return prior
 
 
 def _is_auto(data: Data) -> bool:
@@ -202,7 +204,7 @@ def _common_axis(locked: Mapping[str, Trials], sfreq: float, tmin: float) -> tup
     return tmin, first.n_times
 
 
-def warn_if_weak(prior: Prior) -> None:
+def _warn_if_weak(prior: Prior) -> None:
     counts = dict(zip(prior.conditions, prior._arrays["erp/counts"], strict=True))
     scores = [d * math.sqrt(counts[name]) for name, d in prior.d_prime.items() if d is not None]
     found = any(prior._model.components())

@@ -61,5 +61,5 @@ class Progress:
             except ImportError:
                 self._silent = True
                 return
-            self._bar = tqdm(initial=done, miniters=0, **self._settings)
+            self._bar = tqdm(initial=done, miniters=0, mininterval=0.3, **self._settings)
         self._bar.update(done - self._bar.n)

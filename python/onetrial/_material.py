@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import _checks, _guards
+from . import _checks, _core
 from ._header import BACKGROUND
+from ._jobs import Progress
 from ._layout import Layout, resolve_picks
 from ._messages import listing, warn
 from ._mne import as_trials
@@ -95,12 +96,8 @@ class _Condition(Trials):
     def of(cls, whole: Trials, index: Any) -> Self:
         return cls(**{**vars(whole.pick(index)), "source": whole})
 
-    def variances(self, rows: Sequence[int], what: str = "the data", progress: Any = None) -> Array:
-        try:
-            return super().variances(rows, what, progress)
-        except ValueError:
-            self.source.variances(rows, "the calibration")
-            raise
+    def fault(self, rows: Sequence[int], what: str = "the data") -> ValueError:
+        return self.source.fault(rows, "the calibration")
 
 
 def check_names(named: Any, taken: Sequence[str], what: str) -> None:
@@ -170,8 +167,8 @@ def describe(
     marked: Sequence[Stretches], others: Sequence[Stretches], positions: Array, sfreq: float
 ) -> dict[str, Array]:
     """The arrays with which a prior recognises data. `marked` are trials that it must not enhance."""
-    sets = [(s.values, s.rows, s.variances) for s in (*marked, *others)]
-    return {"check/positions": positions, **_guards.describe(sets, len(marked), sfreq)}
+    sets = [stretches.input for stretches in (*marked, *others)]
+    return {"check/positions": positions, **_core.learn_signature(sets, len(marked), sfreq, Progress().job())}
 
 
 def check_units(named: Mapping[str, Stretches]) -> None:

@@ -66,7 +66,7 @@ def measure_pairing(
     shares, sign = ((first + 0.5) / header.n_times, (stop - 0.5) / header.n_times), _checks.sign_of(polarity)
     candidates = _candidates(pairing, channel)
     values, peak = np.empty((len(trials), len(COLUMNS))), 0.0
-    if len(candidates) > 1 and pairing.flat.any():
+    if len(candidates) > 1 and pairing.flat is not None:
         # The channel must not depend on which trials happen to have flat ones.
         _, best, _ = prior._model.measure(
             (trials.values[:1], pairing.rows),

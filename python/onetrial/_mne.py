@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks
-from ._signals import Channels, Continuous, Trials, array_trials, as_array, check_size
+from ._signals import Channels, Continuous, Trials, array_trials, as_array, check_size, packed
 from ._types import Array, Data
 
 #: Channel types that hold brain signals, in the order in which they are preferred for display.
@@ -42,8 +42,9 @@ def as_trials(data: Data, what: str = "the data") -> Trials:
     if values.dtype.kind == "c":
         raise ValueError(f"{what} is complex. Pass the real signal")
     averaged = max(float(data.nave), 1.0) if kind == "evoked" else 1.0
-    values = np.require(values, np.float64, ["C", "A"])
-    return _MneTrials(values, channels, data, float(data.info["sfreq"]), float(times[0]), _baseline(data), averaged)
+    return _MneTrials(
+        packed(values), channels, data, float(data.info["sfreq"]), float(times[0]), _baseline(data), averaged
+    )
 
 
 def as_recording(data: Data, what: str) -> Trials | Continuous:

@@ -1,6 +1,7 @@
 """Trials checked against a prior, and sorted by which of its channels they have."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -13,7 +14,6 @@ from ._jobs import Progress
 from ._messages import listing, warn
 from ._prior import Prior
 from ._signals import Channels, Trials
-from ._types import Array
 
 
 def match_channels(prior: Prior, channels: Channels, sfreq: float | None) -> tuple[list[int], list[int]]:
@@ -46,9 +46,8 @@ class Pairing:
     #: The prior's channels that the data have, and their rows in the data.
     channels: list[int]
     rows: list[int]
-    #: Both are `(trials, channels)`. A flat channel is missing, not a signal of zero.
-    variances: Array
-    flat: NDArray[np.bool_]
+    #: `(trials, channels)`, or None if no series is flat. A flat one is missing, not a signal of zero.
+    flat: NDArray[np.bool_] | None
 
     @classmethod
     def of(cls, trials: Trials, prior: Prior, progress: Progress, remedy: str | None, any_length: bool = False) -> Self:
@@ -57,26 +56,48 @@ class Pairing:
         channels, rows = match_channels(prior, trials.channels, trials.sfreq)
         if not any_length:
             _material.check_axis(trials, header.tmin, header.n_times, header.sfreq, "the data", "the prior")
-        pairing = cls.at(trials, prior, channels, rows, progress, warns=True)
-        if remedy is not None:
-            prior._guards.check_unseen(channels, pairing.variances, remedy)
-        return pairing
+        return cls.at(trials, prior, channels, rows, progress, remedy)
 
     @classmethod
     def at(
-        cls, trials: Trials, prior: Prior, channels: list[int], rows: list[int], progress: Progress, warns: bool
+        cls,
+        trials: Trials,
+        prior: Prior,
+        channels: list[int],
+        rows: list[int],
+        progress: Progress,
+        remedy: str | None = None,
     ) -> Self:
         """For channels that are already matched."""
-        guards, variances = prior._guards, trials.variances(rows, progress=progress)
-        sizes = guards.sizes[channels]
-        relative = variances / np.where(sizes > 0, sizes**2, np.inf)
-        flat = (relative <= 1e-20 * relative.max(axis=1, keepdims=True)) & (sizes > 0)
-        if warns:
-            guards.check_unit(channels, variances)
-            guards.check_woken(channels, variances)
-            live = np.flatnonzero(~flat.all(axis=0)).tolist()
-            guards.check_reference([channels[i] for i in live], trials.values, [rows[i] for i in live])
-        return cls(trials, prior, channels, rows, variances, flat)
+        findings = prior._screen(tuple(channels)).run((trials.values, rows), progress.job(trials.values.size / 100))
+        if findings is None:
+            raise trials.fault(rows)
+        cells, woken, scale, rereferenced, seen = findings
+        if scale and not 1 / 300 < scale < 300:
+            warn(
+                f"the data are about 1e{abs(math.log10(scale)):.0f} times {'larger' if scale > 1 else 'smaller'} "
+                "than the prior's calibration. Is one in volts and the other in microvolts? Scale them to one unit"
+            )
+        if woken:
+            warn(
+                f"the channels {listing(prior._header.layout.label(channels[i]) for i in woken)} were flat in the "
+                "calibration, so the prior finds nothing on them. Check the reference, or mark them as bad"
+            )
+        if rereferenced:
+            warn(
+                "the data seem to have another reference than the prior's calibration. "
+                "Give both the same reference, or fit a new prior"
+            )
+        if seen and remedy:
+            warn(
+                f"{seen} of these {len(trials)} trials were in the prior's calibration, so their own noise will come "
+                f"back looking like a response. Use {remedy}, or fit the prior on other trials"
+            )
+        flat = None
+        if cells:
+            flat = np.zeros((len(trials), len(rows)), dtype=bool)
+            flat[tuple(np.transpose(cells))] = True
+        return cls(trials, prior, channels, rows, flat)
 
     def groups(self, together: bool = False, keep: Sequence[int] = ()) -> Iterator[tuple[Any, list[int], list[int]]]:
         """For each set of live channels: the trials that have it, the channels and their rows.
@@ -84,12 +105,12 @@ class Pairing:
         The first group is the commonest, and its trials are all of them, so that nothing large is
         copied; later groups overwrite it. Channels in `keep` count as live.
         """
-        if not self.flat.any():
+        if self.flat is None:
             yield slice(None), self.channels, self.rows
             return
         live = ~self.flat
         live[:, [self.channels.index(channel) for channel in keep]] = True
-        blank = (self.flat | (self.prior._guards.sizes[self.channels] == 0)).all(axis=1)
+        blank = (self.flat | (self.prior._arrays["check/sizes"][self.channels] == 0)).all(axis=1)
         live[blank] = True
         if together:
             live[:] = live[~blank].any(axis=0) if not blank.all() else True

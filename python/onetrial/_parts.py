@@ -26,7 +26,7 @@ def extract(pairing: Pairing, sums: Sequence[Sequence[str]], outputs: Sequence[A
         if not isinstance(index, slice):
             for output, target in zip(outputs, targets, strict=True):
                 output[index] = target
-    if pairing.flat.any():
+    if pairing.flat is not None:
         flat_trials, positions = np.nonzero(pairing.flat)
         for output in outputs:
             output[flat_trials, np.array(pairing.rows)[positions]] = 0

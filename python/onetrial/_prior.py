@@ -3,14 +3,13 @@
 import copy
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from . import _core, _storage, _summary
 from ._files import PathLike
-from ._guards import Guards
 from ._header import ARTIFACTS_ONLY, Header
 from ._types import Array
 
@@ -43,7 +42,7 @@ class Prior:
     _header: Header
     _arrays: Mapping[str, Array]
     _model: _core.Model
-    _guards: Guards
+    _screen: "functools._lru_cache_wrapper[_core.Screen]"
     _filter: "functools._lru_cache_wrapper[_core.Filter]"
 
     def __init__(self) -> None:
@@ -53,9 +52,15 @@ class Prior:
     def _of(cls, header: Header, arrays: Mapping[str, Array]) -> Self:
         _check_agreement(header, arrays)
         model, prior = _core.Model(arrays), object.__new__(cls)
-        filters = functools.lru_cache(maxsize=4)(model.filter)
+        types = header.layout.types
+
+        def screen(channels: Sequence[int]) -> _core.Screen:
+            return model.screen(channels, [types is None or types[c] == "eeg" for c in channels], header.sfreq)
+
+        # Both depend on the channels at hand, which seldom change from call to call.
+        cached = functools.lru_cache(maxsize=4)
         vars(prior).update(
-            _header=header, _arrays=arrays, _model=model, _guards=Guards(header, arrays), _filter=filters
+            _header=header, _arrays=arrays, _model=model, _screen=cached(screen), _filter=cached(model.filter)
         )
         return prior
 
@@ -164,7 +169,7 @@ def _check_agreement(header: Header, arrays: Mapping[str, Array]) -> None:
     """The core checks each model's arrays against each other. This checks them against the header."""
     channels, mixture = len(header.layout.rows), header.method == "mixture"
     lengths = {f"artifact/{i}/patterns": channels for i in range(len(header.artifacts))}
-    lengths["check/positions"] = channels
+    lengths["check/sizes"] = channels
     if header.method != ARTIFACTS_ONLY:
         lengths |= {"erp/mixing": channels, "erp/counts": len(header.conditions)}
     if mixture:
@@ -172,6 +177,7 @@ def _check_agreement(header: Header, arrays: Mapping[str, Array]) -> None:
     agree = (
         all(len(arrays[name]) == length for name, length in lengths.items())
         and arrays["check/positions"].shape == (channels, 3)
+        and np.isfinite(arrays["check/positions"]).all()
         and all(arrays[f"artifact/{i}/settings"][0] == header.sfreq for i in range(len(header.artifacts)))
         and f"artifact/{len(header.artifacts)}/settings" not in arrays
         and mixture == ("mixture/settings" in arrays)

@@ -76,19 +76,21 @@ class Trials:
         job = (progress or Progress()).job(self.values.size / 100)
         variances = _core.variances((self.values, rows), job).reshape(len(self), len(rows))
         top = variances.max()
-        if not top < 1e140:
-            trial, position = np.argwhere(~(variances < 1e140))[0]
-            raise unusable(
-                self.values[trial, rows[position]], f"trial {trial}", self.channels.label(rows[position]), what
-            )
-        if top < 1e-140 and np.ptp(self.values, axis=2)[:, rows].any():
-            raise ValueError(f"the values in {what} are below 1e-70, too small to compute with. Rescale them")
+        if not top < 1e140 or (top < 1e-140 and np.ptp(self.values, axis=2)[:, rows].any()):
+            raise self.fault(rows, what)
         return variances
+
+    def fault(self, rows: Sequence[int], what: str = "the data") -> ValueError:
+        """The error for values that are not finite, or are extreme."""
+        for trial, values in enumerate(self.values):
+            for position in np.flatnonzero(~(np.abs(values[list(rows)]).max(axis=1) < 1e69)).tolist():
+                return unusable(values[rows[position]], f"trial {trial}", self.channels.label(rows[position]), what)
+        return ValueError(f"the values in {what} are below 1e-70, too small to compute with. Rescale them")
 
 
 def unusable(series: Array, where: str, channel: object, what: str) -> ValueError:
     """The error for a series that is not finite, or nearly not."""
-    kind = "NaN" if np.isnan(series).any() else "infinity" if np.isinf(series).any() else "a value beyond 1e70"
+    kind = "NaN" if np.isnan(series).any() else "infinity" if np.isinf(series).any() else "a value beyond 1e69"
     return ValueError(
         f"found {kind} in {what}: {where}, channel {channel!r}. Every value in use must be finite: "
         "drop or repair that stretch, or mark the channel as bad"
@@ -117,8 +119,8 @@ class Continuous:
 
     def read(self, rows: Sequence[int], start: int, stop: int, what: str) -> Array:
         values = np.ascontiguousarray(self._read(rows, start, stop), dtype=np.float64)
-        if not max(values.max(), -values.min()) < 1e70:
-            position, sample = np.argwhere(~(np.abs(values) < 1e70))[0]
+        if not max(values.max(), -values.min()) < 1e69:
+            position, sample = np.argwhere(~(np.abs(values) < 1e69))[0]
             raise unusable(values[position], f"sample {start + sample}", self.channels.label(rows[position]), what)
         return values
 
@@ -142,7 +144,7 @@ def spread(count: int, most: int) -> Iterator[int]:
 def as_array(data: Data, what: str) -> Any:
     """A real array of two or three dimensions, not yet converted or copied."""
     expected = "Epochs or an array of shape (trials, channels, times) or (channels, times)"
-    if np.ma.is_masked(data):
+    if hasattr(data, "mask") and np.ma.is_masked(data):
         raise ValueError(f"{what} has masked values, which would be read as data. Drop or fill them")
     try:
         array = np.asarray(data)
@@ -175,10 +177,16 @@ def check_size(shape: Sequence[int], what: str) -> None:
     _checks.check_memory(2 * math.prod(shape))
 
 
+def packed(array: Any) -> Array:
+    """Aligned float64 in C order, copied only if it is not that already."""
+    values = np.asarray(array, dtype=np.float64, order="C")
+    return values if values.flags.aligned else values.copy()
+
+
 def array_trials(data: Data, what: str) -> Trials:
     array = as_array(data, what)
     check_size(array.shape, what)
-    values = np.require(array, np.float64, ["C", "A"]).reshape(-1, *array.shape[-2:])
+    values = packed(array).reshape(-1, *array.shape[-2:])
     return Trials(values, Channels.unnamed(values.shape[1]), array.shape)
 
 

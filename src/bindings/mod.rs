@@ -6,6 +6,7 @@ mod kernels;
 mod learn;
 mod model;
 mod scores;
+mod screen;
 
 #[pyo3::pymodule]
 mod _core {
@@ -17,6 +18,8 @@ mod _core {
     use super::model::{Filter, Model};
     #[pymodule_export]
     use super::scores::{errors, gmm_noise, pca, peak_deviations, peaks, variances};
+    #[pymodule_export]
+    use super::screen::{Screen, learn_signature};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

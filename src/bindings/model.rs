@@ -8,10 +8,12 @@ use pyo3::prelude::*;
 
 use super::convert::{Input, from_named, matrix, table};
 use super::job::{Job, briefly};
+use super::screen::Screen;
 use crate::artifacts::{ArtifactModel, Remover};
 use crate::erp::{ErpModel, Meter, Template, Wiener};
 use crate::mixture::{MixturePrior, Separator};
 use crate::pipeline::{Estimator, Pipeline};
+use crate::screen::{self, Signature};
 use crate::{Error, Result};
 
 /// The models that a prior's arrays hold.
@@ -20,6 +22,7 @@ pub struct Model {
     erp: Option<ErpModel>,
     mixture: Option<MixturePrior>,
     artifacts: Vec<ArtifactModel>,
+    signature: Signature,
 }
 
 type Component<'py> = (Bound<'py, PyArray2<f64>>, f64, f64);
@@ -54,6 +57,7 @@ impl Model {
                 erp: arrays.has("erp/settings").then(|| ErpModel::read(&arrays)).transpose()?,
                 mixture: arrays.has("mixture/settings").then(|| MixturePrior::read(&arrays)).transpose()?,
                 artifacts: ArtifactModel::read_all(&arrays)?,
+                signature: Signature::read(&arrays)?,
             })
         })
     }
@@ -65,6 +69,10 @@ impl Model {
 
     fn noise_variances<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
         Ok(matrix(py, &briefly(py, || Ok(self.erp()?.noise_variances()))?))
+    }
+
+    fn screen(&self, py: Python<'_>, channels: Vec<usize>, referenced: Vec<bool>, rate: f64) -> PyResult<Screen> {
+        briefly(py, || screen::Screen::new(&self.signature, &channels, &referenced, rate).map(Screen))
     }
 
     fn filter(&self, py: Python<'_>, kind: &str, channels: Vec<usize>) -> PyResult<Filter> {
