@@ -8,8 +8,8 @@ pub enum Error {
     #[error("the prior is damaged: {0}. Fit it again, or restore it from a copy")]
     Damaged(String),
     #[error(
-        "a covariance matrix could not be factorised: the data are degenerate. \
-         Check for channels or trials of an extreme size, and remove them"
+        "the result is not finite: the data are degenerate, or the prior is damaged. \
+         Remove channels or trials of an extreme size, and fit the prior again"
     )]
     Degenerate,
     #[error("could not start worker threads ({0}). Lower n_jobs")]

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::artifacts::Remover;
 use crate::error::ensure;
-use crate::statistics::mean;
-use crate::{Result, Runner, Trials};
+use crate::statistics::{mean, sum_of};
+use crate::{Error, Result, Runner, Trials};
 
 /// A packed `(trials, channels, times)` array.
 #[derive(Clone, Copy)]
@@ -110,6 +110,9 @@ impl Pipeline {
             let chunk = Chunk { data: input, channels: self.channels, times: trials.times() };
             let unconverged = estimator.map_or(Ok(0), |e| e.estimate(chunk, routes, sums, runner))?;
             for (sum, output) in sums.iter().zip(outputs) {
+                if !sum_of(sum, f64::abs).is_finite() {
+                    return Err(Error::Degenerate);
+                }
                 scatter(sum, trials, output, baseline.clone());
             }
             runner.advance(trials.count());

@@ -226,18 +226,22 @@ impl ReferenceTest {
         along * (count - 1) as f64 / (total - along).max(1e-9 * total) + 0.02
     }
 
+    /// Medians over time, so that blinks do not count.
     fn fails(&self, trials: Trials<'_>, rate: f64) -> bool {
+        /// The median of a squared standard normal.
+        const MEDIAN_SQUARE: f64 = 0.455;
         let (count, mut shares, mut means) = (self.channels.len(), Vec::new(), Vec::new());
-        let all = spread(trials.count(), 12).map(|trial| wiggles(trials, trial, &self.channels, rate));
-        for plain in all.filter(|plain| plain.ncols() >= 8 && plain.squared_norm_l2() > 0.0) {
+        for trial in spread(trials.count(), 12) {
+            let plain = wiggles(trials, trial, &self.channels, rate);
             let white = &self.whitener * &plain;
-            shares.push(Self::share((&self.common * &white).squared_norm_l2(), white.squared_norm_l2(), count));
-            means.push(
-                plain.col_iter().map(|x| x.sum().powi(2)).sum::<f64>() / (count as f64 * plain.squared_norm_l2()),
-            );
+            let along = &self.common * &white;
+            for n in (0..plain.ncols()).filter(|&n| white.col(n).squared_norm_l2() > 0.0) {
+                shares.push(Self::share(along[(0, n)].powi(2), white.col(n).squared_norm_l2(), count));
+                means.push(plain.col(n).sum().powi(2) / (count as f64 * plain.col(n).squared_norm_l2()));
+            }
         }
-        let margin = if shares.len() >= 4 { 5.0 } else { 15.0 };
-        !shares.is_empty()
-            && (median(shares) > margin * self.expected || median(means) < 0.01 * self.expected_mean - 1e-6)
+        let margin = MEDIAN_SQUARE * if shares.len() >= 150 { 6.0 } else { 15.0 };
+        shares.len() >= 16
+            && (median(shares) > margin * self.expected || median(means) < 0.003 * self.expected_mean - 1e-7)
     }
 }

@@ -88,7 +88,7 @@ def test_no_blinks_is_a_clear_message():
     with pytest.raises(ValueError, match="found no blinks on the channels 'Fz', 'Fp1'"):
         onetrial.fit_blinks(blinking(blinks=0).to_raw())
     with pytest.raises(ValueError, match="nothing in the recording of 'blink' stands out"):
-        onetrial.fit_prior(session().data, artifacts={"blink": session(seed=1).data}, **AXIS)
+        onetrial.fit_prior(session().data, artifacts={"blink": session(peaks=(), seed=1).data}, **AXIS)
 
 
 def test_a_prior_is_refused_for_what_it_does_not_know(blink_prior):
@@ -101,7 +101,9 @@ def test_a_prior_is_refused_for_what_it_does_not_know(blink_prior):
 @pytest.mark.parametrize("method", ["wiener", "mixture"])
 def test_blocks_leave_no_seams(method, monkeypatch):
     options = {"sfreq": 250.0}
-    prior = onetrial.fit_prior(session(**options).data, artifacts={"blink": blink_trials(**options).data}, method=method, **options)
+    prior = onetrial.fit_prior(
+        session(**options).data, artifacts={"blink": blink_trials(**options).data}, method=method, **options
+    )
     new = session(50, seed=1, blinks=0.5, **options)
     whole = onetrial.remove_artifacts(new.to_raw(), prior).get_data()
     assert decibels(np.hstack(new.blinks), np.hstack(new.data) - whole) > 8

@@ -62,7 +62,9 @@ def _interpolated(epochs):
 
 
 def _copied(source, target):
-    return lambda epochs: epochs.apply_function(lambda x: x[:, [source if i == target else i for i in range(8)]], channel_wise=False)
+    return lambda epochs: epochs.apply_function(
+        lambda x: x[:, [source if i == target else i for i in range(8)]], channel_wise=False
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,7 +107,9 @@ def test_flat_stays_flat_and_counts_as_missing(prior, call, epochs):
 def test_other_channels_are_passed_through(prior, epochs):
     extra = np.random.default_rng(0).normal(size=(12, 3, 100))
     extra[0, 2, 0] = np.nan
-    others = mne.EpochsArray(extra, mne.create_info(["STI", "EOG", "x"], SFREQ, ["stim", "eog", "misc"]), epochs.events, TMIN)
+    others = mne.EpochsArray(
+        extra, mne.create_info(["STI", "EOG", "x"], SFREQ, ["stim", "eog", "misc"]), epochs.events, TMIN
+    )
     others.baseline = epochs.baseline
     epochs.add_channels([others], force_update_info=True).info["bads"] = ["Oz"]
     rows, good = [3, 8, 9, 10], epochs.copy().pick("eeg", exclude="bads")
@@ -149,7 +153,7 @@ def test_everything_but_the_data_is_kept(prior, function):
     epochs = mne.Epochs(raw, events, event_id, TMIN, 0.79, (-0.1, 0), metadata=metadata, preload=True)
     before = epochs.get_data()
     if function == "cross_enhance":
-        result = onetrial.cross_enhance(epochs, cv=2, method=prior.method)
+        result = onetrial.cross_enhance(epochs, cv=4, method=prior.method)
     else:
         result = getattr(onetrial, function)(epochs, prior)
     for out in result.values() if function == "separate" else [result]:
@@ -196,7 +200,9 @@ def test_every_form_of_array_gives_the_same(method):
             np.testing.assert_array_equal(call(form(new), other), call(new, prior))
 
 
-@pytest.mark.parametrize("form", [np.asfortranarray, lambda x: x[:, ::-1].swapaxes(0, 1).copy().swapaxes(0, 1)[:, ::-1]])
+@pytest.mark.parametrize(
+    "form", [np.asfortranarray, lambda x: x[:, ::-1].swapaxes(0, 1).copy().swapaxes(0, 1)[:, ::-1]]
+)
 def test_epochs_over_any_memory_layout(prior, call, epochs, form):
     other = mne.EpochsArray(form(epochs.get_data()), epochs.info, tmin=TMIN, baseline=(None, 0))
     assert_close(call(other, prior), call(epochs, prior))

@@ -56,7 +56,7 @@ def test_batched_inverse_matches_numpy(size):
 )
 def test_every_variant_matches_the_reference(covariance, weights, options, channels):
     prior, peer = fit_both(covariance, weights, channels, **options)
-    trials = session(3, n_channels=channels, seed=1, blinks=0.5).data
+    trials = session(3, n_channels=channels, seed=1, blinks=0.5 * ("blinks" in options), noise=1e-6).data
     parts, fits = onetrial.separate(trials, prior), onetrial.inspect_mixture(trials, prior)
     for index, trial in enumerate(trials):
         expected, posterior, objective = peer.separate(reference.centred(trial))

@@ -20,7 +20,11 @@ from onetrial import _jobs
 def random_case(rng):
     channels, times, count = rng.choice([1, 2, 3, 7, 17]), rng.choice([8, 9, 31, 64, 101]), rng.choice([2, 3, 5, 24])
     sfreq, rank = float(rng.choice([20, 100, 1000])), rng.integers(1, channels + 1)
-    mixing = rng.normal(size=(channels, rank)) * 10.0 ** rng.choice([-40, -6, 0, 40]) * 10 ** rng.uniform(-2, 2, (channels, 1))
+    mixing = (
+        rng.normal(size=(channels, rank))
+        * 10.0 ** rng.choice([-40, -6, 0, 40])
+        * 10 ** rng.uniform(-2, 2, (channels, 1))
+    )
     wave = rng.normal(size=(rank, 1)) * np.hanning(times) ** 8 * rng.choice([0, 1, 1e4])
     level, smooth = rng.choice([0, 1e-9, 1, 1, 1]), rng.random() < 0.5
 
@@ -76,7 +80,9 @@ def test_the_thread_count_changes_nothing(method):
     for n_jobs in (None, 3, -1):
         prior = onetrial.fit_prior(known, artifacts={"blink": blink_trials().data}, method=method, n_jobs=n_jobs)
         table = onetrial.measure(new, prior, window=(0.3, 0.6), n_jobs=n_jobs)
-        results.append((pickle.dumps(prior), onetrial.enhance(new, prior, n_jobs=n_jobs).tobytes(), table["latency"].tobytes()))
+        results.append(
+            (pickle.dumps(prior), onetrial.enhance(new, prior, n_jobs=n_jobs).tobytes(), table["latency"].tobytes())
+        )
     assert results[0] == results[1] == results[2]
 
 

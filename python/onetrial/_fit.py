@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from . import _blinks, _checks, _core, _material, _options
 from ._header import Header
 from ._jobs import Progress
@@ -181,6 +183,10 @@ def learn(
     prior = Prior._of(
         Header(method, sfreq, tmin, n_times, layout, tuple(conditions), d_prime, names, options, parts), arrays
     )
+    if prior._kind == "mixture":
+        # An empty trial shows now, rather than at the first use, whether the EM has enough slots.
+        channels = range(len(layout.rows))
+        prior._model.inspect((np.zeros((1, len(channels), n_times)), channels), channels, False, progress.job())
     if validate:
         _warn_if_weak(prior)
     return prior

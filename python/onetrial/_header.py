@@ -42,7 +42,7 @@ class Header:
             sfreq=_checks.sampling_rate(fields["sfreq"]),
             tmin=_checks.number(fields["tmin"], "tmin", -1e9, 1e9),
             n_times=_checks.count(fields["n_times"], "n_times", 1, _checks.MAX_SAMPLES),
-            layout=Layout(stored, rows, names or None, types or None),
+            layout=Layout(stored, rows, names or None, types or None, _sequence(layout["unpicked"], _text)),
             conditions=conditions,
             d_prime=_sequence(
                 fields["d_prime"], lambda d: d if d is None else _checks.number(d, "d′"), len(conditions)

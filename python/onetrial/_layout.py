@@ -60,6 +60,8 @@ class Layout:
     rows: tuple[int, ...]
     names: tuple[str, ...] | None
     types: tuple[str, ...] | None
+    #: The good brain channels that `picks` left out on purpose.
+    unpicked: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, channels: Channels, rows: Sequence[int]) -> Self:

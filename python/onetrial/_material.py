@@ -156,7 +156,10 @@ def common_layout(recordings: Mapping[str, Recording], picks: Any) -> tuple[Layo
     kept = [i for i in range(len(wide.rows)) if i not in bad]
     if not kept:
         raise ValueError('every picked channel is bad in one of the recordings. Check info["bads"]')
-    layout = Layout.of(first, [wide.rows[i] for i in kept])
+    unpicked = (
+        tuple(first.names[row] for row in first.brain if row not in {*wide.rows, *first.bad}) if first.names else ()
+    )
+    layout = dataclasses.replace(Layout.of(first, [wide.rows[i] for i in kept]), unpicked=unpicked)
     positions = (
         np.zeros((len(kept), 3)) if first.positions is None else np.nan_to_num(first.positions[list(layout.rows)])
     )

@@ -23,7 +23,11 @@ def match_channels(prior: Prior, channels: Channels, sfreq: float | None) -> tup
     present, rows = layout.match(channels)
     if layout.types and channels.types and channels.names:
         unknown = [row for row in channels.brain if channels.types[row] in layout.types and row not in channels.bad]
-        if names := [channels.names[row] for row in sorted(set(unknown) - set(rows))]:
+        if names := [
+            channels.names[row]
+            for row in sorted(set(unknown) - set(rows))
+            if channels.names[row] not in layout.unpicked
+        ]:
             warn(
                 f"the prior does not model the channels {listing(names)}, so they come back as they went in. "
                 "Drop them, mark them as bad, or fit a prior that has them"

@@ -36,7 +36,7 @@ pub fn learn(
         let (loud, quiet) = (load(&[recording], &resampler)?, load(background, &resampler)?);
         ensure!(
             !loud.is_empty() && !quiet.is_empty(),
-            "the recording of {name:?}, or the background, is flat throughout"
+            "the recording of '{name}', or the background, is flat throughout"
         );
         Fit { name, loud, quiet, rate, factor: resampler.factor }.run(later, runner)
     };
@@ -217,7 +217,7 @@ impl Fit<'_> {
         let (loud, quiet) = (self.read(&self.loud, &filters, &sizes), self.read(&self.quiet, &filters, &sizes));
         ensure!(
             strengths[0] > STRENGTH.0 && loud.activities.iter().flatten().any(|&a| a > 0.7),
-            "nothing in the recording of {:?} stands out from the background. Give stretches that hold the \
+            "nothing in the recording of '{}' stands out from the background. Give stretches that hold the \
              artifact, and a calibration or `noise` that is mostly free of it",
             self.name
         );

@@ -108,7 +108,7 @@ impl Model {
             let meter = Meter::new(self.erp()?, &channels, start..=end, &candidates, sign)?;
             let rows = self
                 .cleaner(&channels)?
-                .map(trials, Some(meter.times()), None, runner, |chunk| Ok(meter.measure(chunk)))?;
+                .map(trials, Some(meter.times()), None, runner, |chunk| meter.measure(chunk))?;
             Ok((rows, meter.peak))
         })?;
         Ok((table(py, rows), peak.channel, peak.value))

@@ -12,16 +12,20 @@ use super::frame::Frame;
 use super::latency::{Grid, Posterior, delay_covariance};
 use super::model::{Component, ErpModel};
 use super::stack::Stack;
-use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{add_product, add_to_diagonal, column, inner, inverse, resolvent, scale_rows};
 use crate::pipeline::Chunk;
 use crate::statistics::{argmax, dot};
+use crate::{Error, Result};
 
 /// The points at which a window is searched for its peak.
 const POINTS: usize = 201;
 /// The rest of the ERP is allowed this many times the size that the calibration showed.
 const NUISANCE: f64 = 3.0;
+/// The least energy, in units of the noise, that a peak must have over all calibration trials.
+const LEAST_ENERGY: f64 = 4.0;
+const NO_PEAK: &str = "the calibration shows no peak in this window at this channel, so there is nothing to measure. \
+    Look at prior.plot() and choose another window or channel, or calibrate on more trials";
 
 /// The largest deflection of a condition's waveform within the window.
 #[derive(Clone, Copy, Debug)]
@@ -137,11 +141,7 @@ impl Meter {
         // Against the noise in the calibration's average, since faded atoms are never quite zero.
         let floor =
             0.02 * model.noise_variances().row(channels[peak.channel]).sum().sqrt() / model.counts[condition].sqrt();
-        ensure!(
-            peak.value * sign.unwrap_or(whole.value.signum()) > floor.max(0.3 * whole.value.abs()),
-            "the calibration shows no peak in this window at this channel, so there is nothing to measure. \
-             Look at prior.plot() and choose another window or channel, or calibrate on more trials"
-        );
+        ensure!(peak.value * sign.unwrap_or(whole.value.signum()) > floor.max(0.3 * whole.value.abs()), "{NO_PEAK}");
 
         let target = &splits[condition].target;
         // Variability is averaged over the target's components, by their parts in the peak.
@@ -189,9 +189,10 @@ impl Meter {
         let combination = resolvent(jittering.as_ref(), gram.as_ref())? * column(&learned);
         let combination = &combination * (1.0 / inner((&gram * &combination).as_ref(), column(&learned)));
         let response = &gram * &combination;
-        let noise_variance = inner(response.as_ref(), combination.as_ref());
+        let noise_variance = inner(response.as_ref(), combination.as_ref()).abs();
 
         let (count, middle) = (model.counts[condition], grid.middle());
+        ensure!(count * gram[(middle, middle)] > LEAST_ENERGY, "{NO_PEAK}");
         let bend = gram[(middle + 1, middle + 1)] + gram[(middle, middle)] - 2.0 * gram[(middle + 1, middle)];
         let timing = (grid.step * grid.step / bend.max(f64::MIN_POSITIVE)).min(count * span * span / 12.0);
         let pattern_variance = |c: &Component| {
@@ -228,7 +229,7 @@ impl Meter {
 
     /// For each trial: the amplitude and its error, the latency and its error, and the probability
     /// that the peak is there at all, from even odds.
-    pub fn measure(&self, chunk: Chunk<'_>) -> Vec<[f64; 5]> {
+    pub fn measure(&self, chunk: Chunk<'_>) -> Result<Vec<[f64; 5]>> {
         let (white, energies) = self.frame.whiten_trials(chunk);
         let scores = self.filters.flat().transpose() * white.flat();
         let elsewhere = self.nuisance.flat().transpose() * white.flat();
@@ -255,7 +256,8 @@ impl Meter {
                 1.0 / (1.0 + (-posterior.log_evidence).exp()),
             ]
         };
-        (0..chunk.count()).map(row).collect()
+        let rows: Vec<[f64; 5]> = (0..chunk.count()).map(row).collect();
+        if rows.as_flattened().iter().all(|x| x.is_finite()) { Ok(rows) } else { Err(Error::Degenerate) }
     }
 }
 

@@ -11,7 +11,7 @@ use crate::pipeline::{Chunk, Estimator};
 use crate::statistics::centre;
 use crate::stft::Stft;
 use crate::subspace::Subspace;
-use crate::{Error, Result, Runner};
+use crate::{Result, Runner};
 
 /// A mixture prior made ready for some of its channels.
 pub struct Separator {
@@ -146,9 +146,6 @@ impl Estimator for Separator {
             for (part, output) in parts.iter().zip(outputs.iter_mut()) {
                 coordinates.fill(0.0);
                 for (channel, values) in part.values.chunks(part.slots).enumerate() {
-                    if values.iter().any(|z| !z.is_finite()) {
-                        return Err(Error::Degenerate);
-                    }
                     self.stft.add_inverse(values, coordinates.col_as_slice_mut(channel), &mut scratch);
                 }
                 for (trial, out) in output.chunks_mut(chunk.size()).skip(index * joined).take(joined).enumerate() {

@@ -36,7 +36,9 @@ def write_priors():
         return
     folder.mkdir()
     known, blinks = session(30, 30, **SMALL).to_epochs(), session(20, blinks=1, seed=2, **SMALL).to_epochs()
-    priors = {m: onetrial.fit_prior(known, artifacts={"blink": blinks}, method=m) for m in ("wiener", "template", "mixture")}
+    priors = {
+        m: onetrial.fit_prior(known, artifacts={"blink": blinks}, method=m) for m in ("wiener", "template", "mixture")
+    }
     priors["artifacts"] = onetrial.fit_blinks(session(60, blinks=0.3, seed=3, **SMALL).to_raw())
     expected = {"data": session(3, seed=1, blinks=0.7, **SMALL).data}
     for name, prior in priors.items():

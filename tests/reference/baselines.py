@@ -33,7 +33,9 @@ def gmm_noise(trials, count, iterations):
 def regularized_ica(trials, weight):
     """Equations 3 and 4 of Maki et al. 2016, keeping the one source that repeats best."""
     trials = trials - trials.mean(2, keepdims=True)
-    ica = FastICA(random_state=1, tol=1e-8, max_iter=2000).fit(np.hstack((1 - weight) * trials + weight * trials.mean(0)).T)
+    ica = FastICA(random_state=1, tol=1e-8, max_iter=2000).fit(
+        np.hstack((1 - weight) * trials + weight * trials.mean(0)).T
+    )
     sources = ica.components_ @ trials
     best = np.argmax(sources.mean(0).var(1) / sources.var((0, 2)))
     return ica.mixing_[:, [best]] @ sources[:, [best]]
