@@ -6,7 +6,6 @@ import io
 import warnings
 
 import numpy as np
-
 import onetrial
 from onetrial import simulate
 

@@ -66,7 +66,7 @@ def fit_prior(
         With ``"wiener"``: give up some noise reduction to keep the mean amplitude.
     components : list of (start, end), optional
         With ``"wiener"`` and ``"template"``: the components' windows in seconds, instead of
-        learning them. The response outside them is kept as further components.
+        learning them. Any response outside them is left out.
     covariance : "shared", "per_bin" or "grouped"
         With ``"mixture"``, as are all that follow: which frequency bins share a spatial covariance.
     frame, hop : float

@@ -8,7 +8,7 @@ use super::basis::{cosines, sample_times};
 use super::latency::Amplitude;
 use super::stack::Stack;
 use super::waveform::{Space, Waveform};
-use crate::linalg::{add_scaled, scale_rows};
+use crate::linalg::{add_scaled, inner, scale_rows};
 use crate::statistics::{argmax, dot, softmax};
 use crate::{Result, Runner};
 
@@ -16,6 +16,8 @@ use crate::{Result, Runner};
 const PIECES: usize = 12;
 /// The log evidence that a further component must add.
 const PENALTY: f64 = 2.0;
+/// The largest cosine between the waveform just before a cut and just after it.
+const OVERLAP: f64 = 0.3;
 const MOST_TRIALS: usize = 300;
 /// The variabilities tried, with jitter as a share of the longest delay.
 const JITTERS: [f64; 6] = [0.02, 0.055, 0.1, 0.17, 0.27, 0.4];
@@ -117,10 +119,21 @@ pub fn segment(
         (totals.as_flattened()[best], JITTERS[best % JITTERS.len()] * reach)
     };
 
+    // Two halves of one peak would each be credited with the whole peak's movement.
+    let within_peak = |cut: usize| {
+        let side =
+            |run: Range<usize>| courses_within(average, &(edges[run.start]..edges[run.end])) * patterns.transpose();
+        let (before, after) = (side(cut.saturating_sub(PIECES / 4)..cut), side(cut..PIECES.min(cut + PIECES / 4)));
+        inner(before.as_ref(), after.as_ref()) > OVERLAP * before.norm_l2() * after.norm_l2()
+    };
     // For each end: the best score up to it, and the start and jitter of the last run.
     let mut best = vec![(0.0, 0, 0.0)];
     for end in 1..=PIECES {
         runner.check()?;
+        if end < PIECES && within_peak(end) {
+            best.push((f64::NEG_INFINITY, 0, 0.0));
+            continue;
+        }
         let option = |start: usize| {
             let (gain, jitter) = score(start..end);
             (best[start].0 + gain - PENALTY, start, jitter)

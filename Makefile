@@ -1,0 +1,39 @@
+# Needs Python 3.11 or later and Rust. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+export PYO3_PYTHON := $(BIN)/python
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/built
+	$(BIN)/onetrial demo --overwrite
+
+test: .venv/built .venv/checks
+	cargo test --locked
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/checks
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features python -- -D warnings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/built .venv/benchmarks
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scaling.py
+
+.venv/created:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q "pip>=25.1" "maturin>=1.9,<2"
+	touch $@
+
+.venv/built: .venv/created pyproject.toml Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+	@echo "Building onetrial. The first time takes about five minutes."
+	$(BIN)/python -m pip install -q --no-build-isolation -e ".[all]"
+	touch $@
+
+.venv/checks .venv/benchmarks: .venv/created pyproject.toml
+	$(BIN)/python -m pip install -q --group $(@F)
+	touch $@
