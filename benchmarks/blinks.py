@@ -6,6 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from scipy.signal import find_peaks
 
 import onetrial
 
@@ -36,8 +37,13 @@ def main(folder: Path, figure: Path | None) -> None:
     panels = plt.subplots(3, 4, figsize=(13, 7), sharey="row", layout="constrained")[1]
     for (name, (eye, frontal, window)), row in zip(RECORDINGS.items(), panels, strict=True):
         raw = mne.io.read_raw(folder / name, preload=True).filter(0.5, 30, picks="all")
-        blinks = mne.preprocessing.find_eog_events(raw, ch_name=eye, thresh=70e-6)
-        quiet = np.abs(np.arange(raw.first_samp, raw.last_samp + 1)[:, None] - blinks[:, 0]).min(1) > raw.info["sfreq"]
+        # Marked by a plain threshold, so that no contender chooses its own blinks.
+        peaks = find_peaks(raw.get_data(eye)[0], height=120e-6, distance=0.3 * raw.info["sfreq"])[0]
+        blinks = np.column_stack([peaks + raw.first_samp, 0 * peaks, 0 * peaks + 1])
+        quiet = (
+            np.abs(np.arange(raw.first_samp, raw.last_samp + 1)[:, None] - blinks[:, 0]).min(1)
+            > 0.7 * raw.info["sfreq"]
+        )
         eeg = raw.copy().pick("eeg").ch_names
         results = {
             "none": raw,
@@ -55,9 +61,8 @@ def main(folder: Path, figure: Path | None) -> None:
                 p300 = f"{1e6 * targets.average('Pz').crop(*window).data.mean():.1f} µV"
             before, after = (x.get_data(eeg)[:, quiet] for x in (raw, clean))
             change = np.linalg.norm(after - before) / np.linalg.norm(before)
-            print(
-                f"| {Path(name).stem.removesuffix('_raw')} | {method} | {1e6 * np.ptp(mean.data, axis=1).mean():.1f} µV | {p300} | {change:.0%} |"
-            )
+            left = 1e6 * np.ptp(mean.data, axis=1).mean()
+            print(f"| {Path(name).stem.removesuffix('_raw')} | {method} | {left:.1f} µV | {p300} | {change:.0%} |")
     if figure:
         plt.savefig(figure, dpi=80)
 

@@ -9,11 +9,12 @@ from typing import Any
 
 import mne
 import numpy as np
-import onetrial
-from onetrial import _core, simulate
 from picard import picard
 from ssspy.bss.cacgmm import CACGMM
 from threadpoolctl import threadpool_limits
+
+import onetrial
+from onetrial import _core, simulate
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import mixture as reference  # noqa: E402

@@ -6,6 +6,7 @@ import io
 import warnings
 
 import numpy as np
+
 import onetrial
 from onetrial import simulate
 

@@ -2,9 +2,10 @@
 
 import mne
 import numpy as np
-import onetrial
 import pytest
 from helpers import AXIS, SFREQ, assert_close, blink_trials, decibels, prior_of, session
+
+import onetrial
 from onetrial import _continuous
 
 

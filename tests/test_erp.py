@@ -1,11 +1,12 @@
 """The Wiener and template estimators, and what they learn."""
 
 import numpy as np
-import onetrial
 import pytest
 from helpers import AXIS, arrays_of, assert_close, decibels, gain, prior_of, session
-from onetrial.simulate import Peak
 from reference.erp import Model
+
+import onetrial
+from onetrial.simulate import Peak
 
 TWO_PEAKS = [Peak("Oz", -8e-6, 0.15, 0.02, 0.005, 0.15), Peak("Cz", 10e-6, 0.45, 0.05, 0.04, 0.35)]
 

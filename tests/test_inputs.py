@@ -2,10 +2,11 @@
 
 import mne
 import numpy as np
-import onetrial
 import pandas as pd
 import pytest
 from helpers import AXIS, CALLS, SFREQ, TMIN, WINDOW, assert_close, blink_trials, decibels, prior_of, session, unwarned
+
+import onetrial
 
 
 def run(change, method, calls=CALLS, **options):

@@ -3,10 +3,11 @@
 import csv
 
 import numpy as np
-import onetrial
 import pandas as pd
 import pytest
 from helpers import AXIS, WINDOW, assert_close, prior_of, session
+
+import onetrial
 
 
 def test_the_table_lines_up_with_metadata_after_drops(epochs):

@@ -1,11 +1,12 @@
 """The papers' method, against its equations, a peer and its laws."""
 
 import numpy as np
-import onetrial
 import pytest
 from helpers import AXIS, assert_close, blink_trials, session
-from onetrial import _core
 from reference import mixture as reference
+
+import onetrial
+from onetrial import _core
 
 SETTINGS = {"method": "mixture", "frame": 0.32, "fmax": 30.0, "max_iter": 6, "tol": 0, "shrinkage": 0.5, **AXIS}
 COVARIANCES = {"shared": ({}, 0), "per_bin": ({}, 10), "grouped": ({"cutoff": 12.0}, 4)}

@@ -1,9 +1,10 @@
 """Input that must be refused or warned of."""
 
 import numpy as np
-import onetrial
 import pytest
 from helpers import AXIS, CALLS, WINDOW, session
+
+import onetrial
 
 TIMED = ["enhance", "separate", "measure"]
 

@@ -10,9 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
-import onetrial
 import pytest
 from helpers import AXIS, METHODS, blink_trials, session, unwarned
+
+import onetrial
 from onetrial import _jobs
 
 

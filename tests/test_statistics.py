@@ -1,12 +1,13 @@
 """What users will publish: error bars that cover, and tests that keep their level."""
 
 import numpy as np
-import onetrial
 import pytest
 from helpers import AXIS, assert_close, gain, session, unwarned
 from joblib import Parallel, delayed
-from onetrial.simulate import Peak
 from scipy import stats
+
+import onetrial
+from onetrial.simulate import Peak
 
 # The measured peak is the last.
 WAVEFORMS = {

@@ -8,9 +8,10 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import onetrial
 import pytest
 from helpers import assert_close, unwarned
+
+import onetrial
 
 DATA = Path(__file__).parent / "data"
 STORED = sorted(DATA.glob("version*/*.prior"))

@@ -34,7 +34,8 @@ def outputs(subject: Subject, blinks: Array) -> dict[str, dict[str, Array]]:
         shape = _mean_blink(blinks[half::2], subject)
         known = {kind: np.array_split(trials, 2)[1 - half] for kind, trials in subject.trials.items()}
         options = {"artifacts": {"blink": blinks[1 - half :: 2]}, "verbose": False, **subject.axis}
-        literal, default = fit_prior(known, background=False, **LITERAL, **options), fit_prior(known, **options)
+        literal = fit_prior(known, background=False, **LITERAL, **options)
+        mixture, default = fit_prior(known, method="mixture", **options), fit_prior(known, **options)
         for kind, trials in subject.trials.items():
             clean = np.array_split(trials, 2)[half]
             shifts = np.round(rng.uniform(-0.1, 0.1, len(clean)) * subject.sfreq).astype(int)
@@ -42,6 +43,7 @@ def outputs(subject: Subject, blinks: Array) -> dict[str, dict[str, Array]]:
             treated = {
                 "with blinks": dirty,
                 "mixture, K = 3": remove_artifacts(dirty, literal, verbose=False),
+                "mixture, our settings": remove_artifacts(dirty, mixture, verbose=False),
                 "remove_artifacts": remove_artifacts(dirty, default, verbose=False),
                 "enhance": enhance(dirty, default, verbose=False),
             }
@@ -53,12 +55,13 @@ def outputs(subject: Subject, blinks: Array) -> dict[str, dict[str, Array]]:
 
 def _mean_blink(blinks: Array, subject: Subject) -> Array:
     """The blinks aligned on their peaks and averaged, with that peak in the middle of the P300's window."""
-    blinks = blinks - np.median(blinks, axis=2, keepdims=True)
+    blinks = blinks - blinks.mean(axis=2, keepdims=True)
     eye, length = int(np.square(blinks).mean(axis=(0, 2)).argmax()), subject.rest.shape[2]
     lags = np.arange(length) - round((np.mean(subject.window) - TMIN) * subject.sfreq)
     mean = np.mean(
         [blink[:, np.clip(np.abs(blink[eye]).argmax() + lags, 0, blink.shape[1] - 1)] for blink in blinks], axis=0
     )
+    mean -= mean[:, np.abs(lags) > 0.3 * subject.sfreq].mean(axis=1, keepdims=True)
     axes = np.linalg.svd(mean, full_matrices=False)[0][:, :2]
     return axes @ axes.T @ mean * np.exp(-((lags / (0.35 * subject.sfreq)) ** 4))
 
