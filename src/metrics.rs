@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::ensure;
-use crate::statistics::{argmax, dot};
+use crate::statistics::argmax;
 use crate::{Result, Trials};
 
 /// Which extreme of a waveform is its peak.
@@ -58,7 +58,7 @@ pub fn errors(truth: Trials<'_>, estimate: Trials<'_>) -> Result<Vec<[f64; 2]>> 
         let (mut signal, mut error) = (0.0, 0.0);
         for channel in 0..truth.channels() {
             let (a, b) = (truth.series(i, channel), estimate.series(j, channel));
-            signal += dot(a, a);
+            signal += a.iter().map(|a| a.powi(2)).sum::<f64>();
             error += a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
         }
         let snr = if error > 0.0 { 10.0 * (signal / error).log10() } else { f64::INFINITY };

@@ -1,5 +1,6 @@
 """What users will publish: error bars that cover, and tests that keep their level."""
 
+import mne
 import numpy as np
 import pytest
 from helpers import AXIS, assert_close, gain, session, unwarned
@@ -64,6 +65,19 @@ def test_equal_conditions_differ_one_time_in_twenty(design):
 
     low, high = stats.binom.interval(0.99, 120, 0.05)
     assert low <= (repeat(experiment, 120) < 0.05).sum() <= high
+
+
+def test_conditions_are_pooled_only_if_they_are_alike():
+    def labels_matter(epochs):
+        return not np.allclose(
+            *(1e6 * onetrial.cross_enhance(x, cv=2).get_data() for x in (epochs, epochs_as_one)), atol=0.1
+        )
+
+    epochs = session(40, 40).to_epochs()
+    epochs_as_one = mne.epochs.combine_event_ids(epochs, ["target", "standard"], {"all": 3})
+    assert labels_matter(epochs)
+    epochs.events[:, 2] = 1 + np.arange(80) % 2
+    assert not labels_matter(epochs)
 
 
 def test_noise_alone_averages_to_no_response():

@@ -79,7 +79,8 @@ def remove_artifacts(data: Data, prior: Prior, *, n_jobs: int | None = None, ver
         Trials or a continuous recording, of any length, at the prior's sampling rate. In a Raw,
         ``BAD_`` spans are left as they are, and nothing reaches across them or across a join.
     prior : Prior
-        From `fit_blinks`, or from `fit_prior` with `artifacts`.
+        From `fit_blinks`, or from `fit_prior` with `artifacts`. Prefer any method to ``"mixture"``,
+        which removes whatever shares a blink's time and frequency, the ERP included.
     n_jobs, verbose
         As in `fit_prior`.
 

@@ -56,6 +56,7 @@ def learn_erp(
     settings: tuple[float, Sequence[tuple[float, float]], bool],
     job: _Job,
 ) -> tuple[_Named, list[tuple[float, int]]]: ...
+def detect_erp(data: _Input, duration: float, job: _Job) -> tuple[float, int]: ...
 def learn_mixture(
     events: Sequence[tuple[Sequence[_Input], bool, float]],
     sizes: Sequence[int],

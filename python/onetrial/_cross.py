@@ -14,6 +14,8 @@ from ._messages import once
 from ._mne import as_trials
 from ._pairing import Pairing
 from ._parts import extract, warn_unconverged
+from ._pooling import pool_if_alike
+from ._signals import Trials
 from ._table import COLUMNS, Measures
 from ._types import Data
 
@@ -26,7 +28,8 @@ def cross_enhance(epochs: Data, *, cv: Any = 5, **fit_options: Any) -> Data:
     Parameters
     ----------
     epochs : Epochs, array (trials, channels, times), or a dict of condition name to either
-        Labels serve to fit the priors. A trial's own label never affects its result.
+        Labels serve to fit the priors. A trial's own label never affects its result. Conditions
+        that a fold's training trials cannot tell apart are pooled, so that tests between them keep their level.
     cv : int, scikit-learn splitter, or list of (train, test) indices
         The number of folds, which are runs of consecutive trials, or folds of your own that test
         every trial once. Each condition of a dict is split alike.
@@ -112,8 +115,11 @@ class _Session:
                 chosen = {
                     label: (n, np.intersect1d(i, self.splits[n][fold][0])) for label, (n, i) in self.members.items()
                 }
-                training = {label: self.sets[name].pick(index) for label, (name, index) in chosen.items() if len(index)}
+                training: Mapping[str, Trials] = {
+                    label: self.sets[name].pick(index) for label, (name, index) in chosen.items() if len(index)
+                }
                 progress = Progress(n_jobs=n_jobs)
+                training = pool_if_alike(training, self.fit_options, progress)
                 with once(said):
                     # The folds share most of their trials, so one shows whether the ERP is detectable.
                     prior = _fit.learn(training, fold == 0, **{**self.fit_options, "verbose": False})

@@ -60,6 +60,14 @@ pub fn learn_erp<'py>(
     Ok((to_named(py, |arrays| model.write(arrays)), separations.iter().map(|s| (s.d_prime, s.trials)).collect()))
 }
 
+/// The held-out d′ of one set of trials, and the number of trials behind it.
+#[pyfunction]
+pub fn detect_erp(py: Python<'_>, data: Input<'_>, duration: f64, job: Job) -> PyResult<(f64, usize)> {
+    let trials = data.trials()?;
+    let separation = job.run(py, |runner| erp::detect(trials, duration, runner))?;
+    Ok((separation.d_prime, separation.trials))
+}
+
 /// Each event is its recordings, whether they are time-locked, and its weight.
 /// One with no recordings is learned from the residuals.
 #[pyfunction]

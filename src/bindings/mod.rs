@@ -13,7 +13,7 @@ mod _core {
     #[pymodule_export]
     use super::kernels::{invert_hermitian, istft, mixture_em, stft};
     #[pymodule_export]
-    use super::learn::{find_blinks, learn_artifacts, learn_erp, learn_mixture};
+    use super::learn::{detect_erp, find_blinks, learn_artifacts, learn_erp, learn_mixture};
     #[pymodule_export]
     use super::model::{Filter, Model};
     #[pymodule_export]

@@ -22,6 +22,7 @@ use crate::{Result, Runner, Trials};
 
 /// Modes up to this frequency, in Hz, are always kept. Higher ones are if the average has power there.
 const BANDWIDTH: f64 = 24.0;
+const LEAST_SAMPLES: usize = 8;
 /// The longest delay, in seconds and as a share of the epoch.
 const REACH: (f64, f64) = (0.15, 0.2);
 
@@ -60,20 +61,15 @@ pub fn learn(
 ) -> Result<(ErpModel, Vec<Separation>)> {
     ensure!(!calibrations.is_empty(), "the calibration has no conditions");
     let (channels, times) = (calibrations[0].trials.channels(), calibrations[0].trials.times());
-    ensure!(times >= 8, "a trial needs at least 8 samples, but these have {times}");
+    ensure!(times >= LEAST_SAMPLES, "a trial needs at least {LEAST_SAMPLES} samples, but these have {times}");
     ensure!(
         background.is_some() || calibrations.iter().any(|c| c.trials.count() > 1),
         "one trial or average per condition shows nothing of the background. Give more trials, or a recording as `noise`"
     );
     let modes = count_modes(calibrations, settings.duration, runner)?;
     let (basis, cleaner) = (Basis::new(times, modes), Pipeline { channels, estimator: None, removers });
-    let mut stacks = Vec::new();
-    for trials in calibrations.iter().map(|c| c.trials).chain(background) {
-        let mut stack = Stack::zeros(channels, modes, 0);
-        let chunks = cleaner.map(trials, Some(times), None, runner, |chunk| Ok(vec![basis.analyse(chunk)]))?;
-        chunks.into_iter().for_each(|chunk| stack.append(&chunk));
-        stacks.push(stack);
-    }
+    let sets = calibrations.iter().map(|c| c.trials).chain(background);
+    let stacks: Vec<Stack> = sets.map(|trials| analyse(trials, &cleaner, &basis, runner)).collect::<Result<_>>()?;
 
     let (subspace, weights) = common_subspace(&stacks)?;
     let mut stacks = stacks.into_iter().map(|stack| stack.mixed(subspace.unmixing.as_ref()));
@@ -116,6 +112,31 @@ pub fn learn(
         conditions: components,
     };
     Ok((model, separations))
+}
+
+/// How well held-out trials show a response, without learning a model of it.
+pub fn detect(trials: Trials<'_>, duration: f64, runner: &Runner) -> Result<Separation> {
+    ensure!(
+        trials.times() >= LEAST_SAMPLES,
+        "a trial needs at least {LEAST_SAMPLES} samples, but these have {}",
+        trials.times()
+    );
+    let modes = count_modes(&[Calibration { trials, averaged: 1.0 }], duration, runner)?;
+    let plain = Pipeline { channels: trials.channels(), estimator: None, removers: Vec::new() };
+    let stacks = [analyse(trials, &plain, &Basis::new(trials.times(), modes), runner)?];
+    let (subspace, weights) = common_subspace(&stacks)?;
+    let trials = stacks[0].mixed(subspace.unmixing.as_ref());
+    let (background, weights) = (trials.zeros_like(0), weights.concat());
+    let conditions = [Condition { trials, averaged: 1.0, weights }];
+    Ok(cross_validate(&conditions, &background, &subspace.variances, &Delay::new(modes), runner)?[0])
+}
+
+/// The modes of trials once the `cleaner` has removed their artifacts.
+fn analyse(trials: Trials<'_>, cleaner: &Pipeline, basis: &Basis, runner: &Runner) -> Result<Stack> {
+    let chunks = cleaner.map(trials, Some(basis.times()), None, runner, |chunk| Ok(vec![basis.analyse(chunk)]))?;
+    let mut stack = chunks[0].zeros_like(0);
+    chunks.into_iter().for_each(|chunk| stack.append(&chunk));
+    Ok(stack)
 }
 
 /// Fits the noise to the trials less their weighted means, and updates the trials' weights.

@@ -21,7 +21,7 @@ mod validate;
 mod waveform;
 mod wiener;
 
-pub use learn::{Calibration, Settings, learn};
+pub use learn::{Calibration, Settings, detect, learn};
 pub use measure::{Meter, Peak};
 pub use model::ErpModel;
 pub use template::Template;
