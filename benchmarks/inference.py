@@ -70,7 +70,7 @@ def p_value(seed: int, design: str) -> float:
     ).pvalue
 
 
-def main() -> None:
+def print_measures() -> None:
     for name in WAVEFORMS:
         for count in (40, 150):
             results = repeat(8, measures, name, count)
@@ -78,13 +78,21 @@ def main() -> None:
             print(
                 "|", " | ".join([name, str(count), *cells]), f"| refused: {np.isnan(results[:, 1]).sum()}", flush=True
             )
+
+
+def print_unseen() -> None:
     kept = [repeat(8, unseen, method).mean(0) for method in ("wiener", "template", "mixture")]
     for name, values in zip(EFFECTS, np.transpose(kept), strict=True):
         print("|", " | ".join([name, *(f"{value:.2f}" for value in values)]), "|", flush=True)
+
+
+def print_levels() -> None:
     for design in ("interleaved", "blocked", "noise alone"):
         print(f"{design}: p < 0.05 in {(repeat(300, p_value, design) < 0.05).mean():.1%} of 300 sessions", flush=True)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main()
+    print_measures()
+    print_unseen()
+    print_levels()

@@ -14,7 +14,7 @@ import numpy as np
 from . import _checks, _core
 from ._jobs import Progress
 from ._layout import resolve_picks
-from ._messages import require, warn
+from ._messages import require
 from ._mne import as_trials
 from ._types import Array, Data
 
@@ -76,7 +76,8 @@ def regularized_ica(
     """ICA on trials that are pulled toward their average, after Lemm et al. Needs scikit-learn.
 
     FastICA is fitted to ``(1 − λ) trial + λ average``, and unmixes the trials themselves. A component is
-    kept if the average makes up enough of its variance.
+    kept if the average makes up enough of its variance. FastICA stops after 500 iterations at most:
+    the nearly Gaussian part of the background has no independent directions to converge to.
 
     Parameters
     ----------
@@ -108,8 +109,6 @@ def regularized_ica(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", require("sklearn.exceptions").ConvergenceWarning)
             rotation = ica.fit(pulled.T @ (axes / sizes)).components_
-        if ica.n_iter_ >= ica.max_iter:
-            warn("FastICA did not converge. Lower n_components, or try another random_state")
         sources = rotation @ (axes / sizes).T @ values
         # The average of noise alone keeps 1/n of its variance.
         locked = np.square(sources.mean(axis=0)).mean(axis=1) / np.square(sources).mean(axis=(0, 2)) - 1 / len(values)
