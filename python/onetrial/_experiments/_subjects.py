@@ -59,7 +59,7 @@ def simulated() -> list[Subject]:
 def recorded(folder: Path) -> list[Subject]:
     """Each ``NAME_raw.fif`` with 8 or more EEG channels, and ``target`` and ``standard`` annotations."""
     mne, subjects = require("mne"), []
-    suite = json.loads((folder / "suite.json").read_text("utf-8-sig")) if (folder / "suite.json").exists() else {}
+    suite = _read_suite(folder / "suite.json")
     with mne.use_log_level("error"):
         for path in sorted(folder.glob("*_raw.fif")):
             raw, name = mne.io.read_raw_fif(path), path.name.removesuffix("_raw.fif")
@@ -69,6 +69,16 @@ def recorded(folder: Path) -> list[Subject]:
     if not subjects:
         raise ValueError(f'{folder} has no NAME_raw.fif with 8 EEG channels and "target" and "standard" annotations')
     return subjects
+
+
+def _read_suite(path: Path) -> dict[str, dict[str, Any]]:
+    try:
+        suite = json.loads(path.read_bytes()) if path.exists() else {}
+    except ValueError as error:
+        raise ValueError(f"{path} is not JSON ({error}). Correct it, or remove it") from error
+    if not isinstance(suite, dict) or not all(isinstance(spec, dict) for spec in suite.values()):
+        raise ValueError(f'{path} must hold an entry for each recording, such as {{"NAME": {{"channel": "Cz"}}}}')
+    return suite
 
 
 def _from_raw(name: str, raw: Any, spec: dict[str, Any]) -> Subject:
