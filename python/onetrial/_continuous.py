@@ -9,7 +9,7 @@ from ._messages import once
 from ._pairing import Pairing, match_channels
 from ._parts import extract, warn_unconverged
 from ._prior import Prior
-from ._signals import Channels, Continuous, Trials
+from ._signals import Continuous, Trials
 from ._types import Array, Data, Verbose
 
 #: In seconds: a block, and how far around it each artifact's removal looks.
@@ -44,9 +44,8 @@ class _Cleaner:
         self.progress, self.unconverged = Progress(n_jobs=n_jobs), 0
 
     def artifacts(self, windows: Array) -> Array:
-        trials = Trials(windows, Channels.unnamed(len(self.rows)), windows.shape)
-        rows = list(range(len(self.rows)))
-        pairing = Pairing.at(trials, self.prior, self.channels, rows, self.progress)
+        trials = Trials.unnamed(windows)
+        pairing = Pairing.at(trials, self.prior, self.channels, list(trials.channels.brain), self.progress)
         part = np.empty_like(windows)
         self.unconverged += extract(pairing, [self.prior.artifacts], [part], self.progress)
         return part

@@ -12,7 +12,7 @@ from ._jobs import Progress
 from ._layout import Layout, resolve_picks
 from ._messages import listing, warn
 from ._mne import as_trials
-from ._signals import Channels, Continuous, Trials, spread
+from ._signals import Continuous, Trials, spread
 from ._types import Array, Data
 
 Recording = Trials | Continuous
@@ -37,8 +37,8 @@ class Stretches:
 
     @classmethod
     def packed(cls, values: Array, what: str) -> Self:
-        channels = Channels.unnamed(values.shape[1])
-        return cls.of(Trials(np.ascontiguousarray(values), channels, values.shape), channels.brain, what)
+        trials = Trials.unnamed(values)
+        return cls.of(trials, trials.channels.brain, what)
 
     @classmethod
     def cut(cls, recording: Recording, rows: Sequence[int], length: int, what: str, most: int = MOST_WINDOWS) -> Self:

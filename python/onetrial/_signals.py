@@ -46,6 +46,12 @@ class Trials:
     #: How many trials were averaged into each.
     averaged: float = 1.0
 
+    @classmethod
+    def unnamed(cls, array: Any) -> Self:
+        """From an array of one trial or of several."""
+        values = packed(array).reshape(-1, *array.shape[-2:])
+        return cls(values, Channels.unnamed(values.shape[1]), array.shape)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -71,9 +77,9 @@ class Trials:
         """The label of each trial in a table."""
         return np.arange(len(self))
 
-    def variances(self, rows: Sequence[int], what: str = "the data", progress: Progress | None = None) -> Array:
+    def variances(self, rows: Sequence[int], what: str = "the data") -> Array:
         """The variance in each trial and row. Refuses values that cannot be computed with."""
-        job = (progress or Progress()).job(self.values.size / 100)
+        job = Progress().job(self.values.size / 100)
         variances = _core.variances((self.values, rows), job).reshape(len(self), len(rows))
         top = variances.max()
         if not top < 1e140 or (top < 1e-140 and np.ptp(self.values, axis=2)[:, rows].any()):
@@ -186,8 +192,7 @@ def packed(array: Any) -> Array:
 def array_trials(data: Data, what: str) -> Trials:
     array = as_array(data, what)
     check_size(array.shape, what)
-    values = packed(array).reshape(-1, *array.shape[-2:])
-    return Trials(values, Channels.unnamed(values.shape[1]), array.shape)
+    return Trials.unnamed(array)
 
 
 def check_orientation(trials: Trials, sfreq: float, what: str) -> None:
